@@ -13,7 +13,7 @@ from hw.kernel.spec import DEFAULT_BITS
 
 MeanField = TypeVar("MeanField")
 
-_CHEM_EXTRA = ("pyscf", "scipy", "h5py", "tqdm")
+_CHEM_EXTRA = ("pyscf", "scipy", "h5py", "threadpoolctl", "tqdm")
 
 
 class _Default(int):
