@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from hw.errors import ErigenError
 from hw.rys.quartet import QuartetClass
 from sim.golden import Doubles, error_ratios, golden_eris
-from sw.native import build_library
+from sw.native.loader import load
 
 BATCH_BYTES = 1 << 20  # of integrals at a time: they stay in the cache, as for a caller who digests them
 _CHECKED = 16  # quartets
@@ -139,7 +139,7 @@ def _libcint_coefficient(l: int, exponent: float) -> float:
 
 @cache
 def _libcint_loop() -> ctypes.CDLL:
-    return build_library(Path(__file__).with_name("libcint_loop.c"), ["-O2"])
+    return load(Path(__file__).with_name("libcint_loop.c"), ["-O2"])
 
 
 @cache
@@ -157,7 +157,7 @@ def _libint_loop() -> ctypes.CDLL:
     if (flags := _libint_flags()) is None:
         raise ErigenError("timing libint needs the Debian packages libint2-dev, libeigen3-dev and pkg-config")
     source = Path(__file__).with_name("libint_loop.cpp")
-    loop = build_library(source, ["-std=c++17", "-O2", "-march=native", "-DNDEBUG", *flags[0]], flags[1])
+    loop = load(source, ["-std=c++17", "-O2", "-march=native", "-DNDEBUG", *flags[0]], flags[1])
     pointer, size = ctypes.c_void_p, ctypes.c_int64
     loop.prepare.argtypes, loop.prepare.restype = [pointer, size, pointer, size], pointer
     loop.compute.argtypes = [pointer, size, size, size, pointer]

@@ -17,7 +17,7 @@ from hw.lib.memory.avalon import BURST_WORDS
 from hw.rys.formulas import SHELLS
 from sw.devices import Job
 from sw.engine.simulation import Memory
-from sw.native import build_library
+from sw.native.loader import load
 
 
 class Profile(NamedTuple):
@@ -75,7 +75,7 @@ def predict(spec: EngineSpec, job: Job, memory: Memory) -> Prediction:
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = build_library(Path(__file__).with_suffix(".cpp"), ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"])
+    library = load(Path(__file__).with_suffix(".cpp"), ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"])
     library.predict.restype = ctypes.c_int64
     return library
 

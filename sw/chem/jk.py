@@ -1,7 +1,6 @@
 """J_kl = Σ (ij|kl) D_ji and K_il = Σ (ij|kl) D_jk in float64, from blocks stored with eightfold symmetry."""
 
 import ctypes
-import warnings
 from collections.abc import Callable
 from functools import cache, reduce
 from pathlib import Path
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hw.errors import ErigenError
 from sw.chem.shells import Indices
-from sw.native import build_library
+from sw.native.loader import if_possible, load
 from sw.rys import Doubles
 
 Digest = Callable[[Doubles, Doubles], Doubles]  # densities for J and for K -> the sums of `digest` over all blocks
@@ -139,10 +138,9 @@ def digest_in_numpy(functions: Indices, blocks: Doubles, for_j: Doubles, for_k: 
 
 @cache
 def _compiled() -> Any:
-    try:
-        function = build_library(Path(__file__).with_suffix(".c"), ["-O2"]).digest
-    except (ErigenError, OSError) as error:
-        warnings.warn(f"erigen will build J and K with NumPy, which is slower: {error}", RuntimeWarning, stacklevel=2)
+    source = Path(__file__).with_suffix(".c")
+    function = if_possible(lambda: load(source, ["-O2"]).digest, "build J and K with NumPy, which is slower")
+    if function is None:
         return None
     count, indices, floats = ctypes.c_int64, *(np.ctypeslib.ndpointer(kind, flags="C") for kind in (np.int64, float))
     function.argtypes = [count, indices, indices, floats, count, count, floats, count, floats, floats]

@@ -5,14 +5,12 @@ from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
-from hw import engine, rys
 from hw.engine.compiler import compile_program
 from hw.engine.instructions import Code
 from hw.engine.loadable import Loadable
 from hw.engine.programs import Kind, Momenta, programs
 from hw.engine.spec import EngineSpec
-from hw.lib import graph
-from sw.cache import cached
+from sw.cache import cached, source_digest
 
 
 @cache
@@ -26,15 +24,6 @@ def _compiled(kind: Kind, momenta: Momenta, latency: int) -> list[Code]:
         codes = [asdict(compile_program(program, latency)) for program in programs(kind, momenta)]
         (folder / "code.json").write_text(json.dumps(codes), "utf-8")
 
-    folder = cached("engine-code", [kind.name, str(momenta), str(latency), _compiler_sources()], build)
+    folder = cached("engine-code", [kind.name, str(momenta), str(latency), source_digest("hw.engine.compiler")], build)
     stored = json.loads((folder / "code.json").read_text("utf-8"))
     return [Code(**{name: tuple(section) for name, section in code.items()}) for code in stored]
-
-
-@cache
-def _compiler_sources() -> str:
-    ours = Path(engine.__file__).parent
-    files = [ours / f"{name}.py" for name in ("limits", "roots", "programs", "instructions")]
-    files += [*sorted((ours / "compiler").glob("*.py")), Path(graph.__file__).with_name("trace.py")]
-    files += [Path(rys.__file__).with_name(f"{name}.py") for name in ("formulas", "quartet")]
-    return "".join(file.read_text("utf-8") for file in files)

@@ -14,7 +14,8 @@ from hw.lib.arith.float32 import SIGN, Floats, bits_of
 from hw.lib.arith.lookup import AtLeast, Lookup
 from hw.lib.arith.reciprocal import ReciprocalSeed
 from hw.lib.graph.trace import Constant, Edge, Graph, Input, Op
-from sw import native
+from sw.kernel.fast_path import fast_path
+from sw.native.structures import addresses
 
 _BLOCK = 128  # elements in a slot
 _OPERATIONS = ("MUL", "ADD", "MUL_ADD", "CONSTANT", "AT_LEAST", "STEP_FUNCTION", "INPUT", "OUTPUT")
@@ -44,8 +45,8 @@ def evaluate_natively(graph: Graph, inputs: Mapping[str, Floats]) -> dict[str, F
         return None
     outputs = np.empty((len(graph.outputs), *shape), np.float32)
     spare = np.empty((program.n_slots + 1) * _BLOCK, np.uint32)
-    pointers = np.array(native.addresses(*arrays), np.uintp)
-    code, entries, slots, sources, results = native.addresses(*program[:2], spare, pointers, outputs)
+    pointers = np.array(addresses(*arrays), np.uintp)
+    code, entries, slots, sources, results = addresses(*program[:2], spare, pointers, outputs)
     aligned = (slots or 0) // 64 * 64 + 64  # to a line of the cache
     if function(code, len(program.instructions), entries, aligned, sources, results, outputs[0].size):
         return None
@@ -54,7 +55,7 @@ def evaluate_natively(graph: Graph, inputs: Mapping[str, Floats]) -> dict[str, F
 
 @cache
 def _function() -> Any:
-    library = native.fast_path("evaluate", {"BLOCK": _BLOCK, **{name: k for k, name in enumerate(_OPERATIONS)}})
+    library = fast_path("evaluate", {"BLOCK": _BLOCK, **{name: k for k, name in enumerate(_OPERATIONS)}})
     if library is None:
         return None
     pointer, number = ctypes.c_void_p, ctypes.c_int64

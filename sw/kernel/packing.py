@@ -19,7 +19,9 @@ from hw.lib.arith.float32 import SMALLEST_NORMAL
 from hw.lib.words import FLOATS_PER_WORD
 from hw.rys.fields import INPUT_FIELDS
 from hw.rys.quartet import QuartetClass
-from sw import native, rys
+from sw import rys
+from sw.kernel.fast_path import fast_path
+from sw.native.structures import addresses
 from sw.rys import Doubles
 
 RECORD_FLOATS = INPUT_WORDS * FLOATS_PER_WORD
@@ -137,7 +139,7 @@ def _pack_in_c() -> Callable[[QuartetClass, Doubles, Doubles, Doubles, NDArray[n
         "INTERVAL": rys.INTERVAL,
         "TERMS": rys.TERMS,
     }
-    library = native.fast_path("pack", constants | {f"FIELD_{name}": i for i, name in enumerate(INPUT_FIELDS)})
+    library = fast_path("pack", constants | {f"FIELD_{name}": i for i, name in enumerate(INPUT_FIELDS)})
     if library is None:
         return None
     library.pack.argtypes = [ctypes.POINTER(_Class), ctypes.c_int64, *[ctypes.c_void_p] * 4]
@@ -148,7 +150,7 @@ def _pack_in_c() -> Callable[[QuartetClass, Doubles, Doubles, Doubles, NDArray[n
     ) -> int | None:
         table = _grouped_table(quartet.n_rys)
         class_ = _Class(quartet.momenta, _normalisation(quartet), table.shape[1], len(table) - 1, table.ctypes.data)
-        refused = library.pack(class_, len(records), *native.addresses(centers, exponents, scale, records))
+        refused = library.pack(class_, len(records), *addresses(centers, exponents, scale, records))
         return None if refused < 0 else refused
 
     return fill

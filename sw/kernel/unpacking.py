@@ -12,7 +12,8 @@ from hw.kernel.layout import EPSILON_LIMIT, Output, OutputLayout
 from hw.kernel.spec import KernelSpec
 from hw.lib.words import FLOATS_PER_WORD
 from hw.rys.quartet import QuartetClass
-from sw import native
+from sw.kernel.fast_path import fast_path
+from sw.native.structures import addresses
 from sw.rys import Doubles
 
 Places = NDArray[np.int32]
@@ -86,14 +87,14 @@ def _unpack_in_numpy(layout: OutputLayout, output: Output, places: Places | None
 @cache
 def _unpack_in_c() -> Callable[[OutputLayout, Output, Places | None, Doubles], int | None] | None:
     """The compiled twin of `_unpack_in_numpy`, if there is a compiler."""
-    library = native.fast_path("unpack", {"EPSILON_LIMIT": EPSILON_LIMIT})
+    library = fast_path("unpack", {"EPSILON_LIMIT": EPSILON_LIMIT})
     if library is None:
         return None
     library.unpack.argtypes = [ctypes.c_int64] * 3 + [ctypes.c_void_p] * 4
     library.unpack.restype = ctypes.c_int64
 
     def fill(layout: OutputLayout, output: Output, places: Places | None, integrals: Doubles) -> int | None:
-        arrays = native.addresses(*output, places, integrals)
+        arrays = addresses(*output, places, integrals)
         overflowed = library.unpack(len(integrals), layout.n_eri, layout.value_bits, *arrays)
         return None if overflowed < 0 else overflowed
 

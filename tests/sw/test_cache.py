@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from hw.errors import ErigenError
-from sw.cache import cached
+from sw.cache import cached, source_digest
 
 
 @pytest.fixture
@@ -62,3 +62,16 @@ def test_an_unusable_cache_says_how_to_choose_another(builds, tmp_path, monkeypa
     monkeypatch.setenv("ERIGEN_CACHE", str(tmp_path / "file"))
     with pytest.raises(ErigenError, match="set ERIGEN_CACHE"):
         fetch(builds)
+
+
+def test_a_digest_follows_imports(monkeypatch, tmp_path):
+    monkeypatch.setattr("sw.cache._HOME", tmp_path)
+    (package := tmp_path / "hw" / "parts").mkdir(parents=True)
+    files = {"top": "from hw.parts import (\n    middle,\n)", "middle": "from hw.parts.leaf import N", "leaf": "N = 1"}
+
+    def digest_with(**changes):
+        for name, text in (files | changes).items():
+            (package / f"{name}.py").write_text(text)
+        return source_digest.__wrapped__("hw.parts.top")
+
+    assert digest_with() == digest_with(unrelated="N = 2") != digest_with(leaf="N = 2")

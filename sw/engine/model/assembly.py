@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from sw.engine.model.records import RECORD_FIELDS
 from sw.engine.model.steps import Step
-from sw.engine.model.vectors import Vectors
+from sw.native.vectors import Vectors
 
 SUFFIX = "{suffix}"  # stands for ps or pd: the same text serves float32 and float64
 

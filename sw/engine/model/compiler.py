@@ -9,11 +9,11 @@ from typing import Any
 
 from hw.engine.programs import Kind, Momenta, Places, Program, density_name, programs, result_name
 from hw.lib.graph.trace import Constant
-from sw import native
 from sw.engine.model.assembly import assembly, function
 from sw.engine.model.records import RECORD_FIELDS, record_form
 from sw.engine.model.steps import instructions, steps_of
-from sw.engine.model.vectors import Vectors
+from sw.native.compiler import assemble
+from sw.native.vectors import Vectors
 
 LAYOUTS, LIBRARY = "programs.json", "programs.so"
 SECTIONS = ("before", "item", "after")
@@ -35,7 +35,7 @@ def compile_class(kind: Kind, momenta: Momenta, vectors: Vectors, folder: Path) 
             text += [function(symbol(number, section, True), body, "pd")]
     (folder / LAYOUTS).write_text(json.dumps(layouts))
     if text:
-        native.assemble("".join(text), folder / LIBRARY)
+        assemble("".join(text), folder / LIBRARY)
 
 
 def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[str, str]]:

@@ -9,26 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import hw.engine
-import hw.lib.graph
-import hw.rys
 from hw.engine.limits import PORTS
 from hw.engine.programs import Kind, Momenta
-from sw import native
-from sw.cache import cached
-from sw.engine.model import call
+from sw.cache import cached, source_digest
 from sw.engine.model.compiler import LAYOUTS, LIBRARY, compile_class, symbol
 from sw.engine.model.headers import headers
-from sw.engine.model.vectors import Vectors
 from sw.engine.root_table import exact_root_table, root_table
+from sw.native.loader import load
+from sw.native.structures import Structure, structures_of
+from sw.native.vectors import Vectors
 
-_SOURCES = Path(__file__).with_name("cpp")
-# No product may be fused with a sum, and whole numbers wrap round.
-_FLAGS = ("-std=c++17", "-O2", "-ftree-vectorize", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-Wno-psabi")
+_SOURCE = Path(__file__).with_name("cpp") / "model.cpp"
+_BIT_EXACT = ("-ffp-contract=off", "-fwrapv")  # no product is fused with a sum, and whole numbers wrap round
+
+call = structures_of(_SOURCE.with_name("call.h"), {"N_PORTS": len(PORTS)})
 
 
 class Loaded(NamedTuple):
-    program: call.Program
+    program: Structure
     primitive_steps: int  # a measure of the time for each primitive quartet
     quartet_steps: int  # and for each quartet
 
@@ -36,30 +34,18 @@ class Loaded(NamedTuple):
 @cache
 def worker(vectors: Vectors, is_exact: bool) -> Callable[[Any], int]:
     """The function that each thread calls with a pointer to the `Call`."""
-    included = {path.name: path.read_text("utf-8") for path in sorted(_SOURCES.glob("*.h"))} | headers(is_exact)
-    flags = [*_FLAGS, *vectors.flags, f"-DREAL={'double' if is_exact else 'float'}", "-fvisibility=hidden", "-pthread"]
-    return native.build_library(_SOURCES / "model.cpp", flags, headers=included).work
+    flags = [*vectors.flags("double" if is_exact else "float"), *_BIT_EXACT]
+    return load(_SOURCE, flags, generated=headers(is_exact)).work
 
 
 @cache
 def loaded_class(kind: Kind, momenta: Momenta, vectors: Vectors, is_exact: bool) -> tuple[Loaded, ...]:
-    content = [_source_digest(), kind.name, str(momenta), vectors.name]
+    # A key made from the graphs would need them traced in every process.
+    content = [source_digest(compile_class.__module__), kind.name, str(momenta), vectors.name]
     folder = cached("programs", content, partial(compile_class, kind, momenta, vectors))
     library = ctypes.CDLL(str(folder / LIBRARY)) if vectors.register else None
     layouts = json.loads((folder / LAYOUTS).read_text())
     return tuple(_loaded(kind, number, layout, library, is_exact) for number, layout in enumerate(layouts))
-
-
-@cache
-def _source_digest() -> str:
-    """Of all the code that decides a program. A key made from the graphs would need them traced in every process."""
-    folders = [Path(package.__path__[0]) for package in (hw.lib.graph, hw.rys, hw.engine)]
-    named = [folders[0] / "trace.py", folders[1] / "formulas.py", folders[1] / "quartet.py"]
-    named += [folders[2] / f"{name}.py" for name in ("limits", "programs", "roots")]
-    named += [
-        Path(__file__).with_name(f"{name}.py") for name in ("assembly", "compiler", "records", "steps", "vectors")
-    ]
-    return native.digest_of(named)
 
 
 def _loaded(kind: Kind, number: int, layout: dict[str, Any], library: ctypes.CDLL | None, is_exact: bool) -> Loaded:

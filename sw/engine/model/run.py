@@ -1,10 +1,7 @@
 """One build on the CPU's threads. Whole numbers add up in any order, so the sums do not depend on the threads."""
 
 import ctypes
-import os
-import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -13,17 +10,17 @@ from numpy.typing import NDArray
 
 from hw.errors import ErigenError
 from sw.engine.build import Build, Sums, overflow_error
-from sw.engine.model import call
 from sw.engine.model.groups import OVERRUN, Groups
-from sw.engine.model.loader import loaded_class, worker
+from sw.engine.model.loader import call, loaded_class, worker
 from sw.engine.model.tasks import tasks_of
-from sw.engine.model.vectors import Vectors, usable_vectors
 from sw.engine.reference import run_reference
 from sw.engine.tables import Tables
+from sw.native.loader import if_possible
+from sw.native.structures import Structure
+from sw.native.threads import allowed_threads, share_out
+from sw.native.vectors import Vectors, usable_vectors
 
 Progress = Callable[[float], None]
-
-_SECONDS_BETWEEN_REPORTS = 0.1
 
 
 def run_model(
@@ -69,7 +66,7 @@ def _run(
     progress: Progress | None,
     vectors: Vectors | None,
 ) -> Sums:
-    threads = _allowed_threads() if threads is None else threads
+    threads = allowed_threads() if threads is None else threads
     if threads < 1:
         raise ErigenError(f"a build needs at least one thread, not {threads}")
     _check_shapes(tables, build)
@@ -83,20 +80,11 @@ def _run(
     sums = np.zeros(build.densities.shape, np.int64)
     programs = (call.Program * len(tasks.programs))(*tasks.programs)
     shared = _call(tables, groups, build, is_exact)
-    shared.programs, shared.n_tasks = ctypes.addressof(programs), len(tasks.rows)
-    shared.point_to(tasks=tasks.rows, sums=sums)
+    shared.programs, shared.tasks.count = ctypes.addressof(programs), len(tasks.rows)
+    shared.point_to(task_list=tasks.rows, sums=sums)
 
     done_before = np.append(0, np.cumsum(tasks.cost)) / max(tasks.cost.sum(), 1)
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            running = [pool.submit(worker(chosen, is_exact), ctypes.byref(shared)) for _ in range(threads)]
-            while wait(running, _SECONDS_BETWEEN_REPORTS).not_done:
-                if progress:
-                    progress(float(done_before[np.clip(shared.next_task - threads, 0, len(tasks.rows))]))
-        finally:
-            shared.stop = 1
-    if any(thread.result() for thread in running):
-        raise MemoryError("the model's threads ran out of memory")
+    share_out(worker(chosen, is_exact), shared, threads, progress and (lambda done: progress(float(done_before[done]))))
     if shared.overflowed:
         raise overflow_error()
     if progress:
@@ -111,7 +99,7 @@ def _check_shapes(tables: Tables, build: Build) -> None:
         raise ErigenError(f"densities {build.densities.shape} and levels {build.levels.shape} do not fit the tables")
 
 
-def _call(tables: Tables, groups: Groups, build: Build, is_exact: bool) -> call.Call:
+def _call(tables: Tables, groups: Groups, build: Build, is_exact: bool) -> Structure:
     first_shells = groups.arrays["first_shell"][:-1]
     levels = np.zeros(build.levels.size + OVERRUN, np.int32)
     levels[: build.levels.size] = build.levels.ravel()
@@ -145,18 +133,6 @@ def _fastest_vectors(is_exact: bool) -> Vectors | None:
     """None if the model cannot be compiled."""
     if is_exact and _fastest_vectors(False) is None:
         return None  # it has been said
-    try:
-        worker(usable_vectors()[0], is_exact)
-    except (ErigenError, OSError) as error:
-        message = f"erigen will compute integrals with NumPy, which gives the same results but is far slower: {error}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return None
-    return usable_vectors()[0]
-
-
-def _allowed_threads() -> int:
-    try:
-        from pyscf import lib
-    except ImportError:
-        return os.cpu_count() or 1
-    return int(lib.num_threads())
+    fastest = usable_vectors()[0]
+    otherwise = "compute integrals with NumPy, which gives the same results but is far slower"
+    return fastest if if_possible(lambda: worker(fastest, is_exact), otherwise) else None

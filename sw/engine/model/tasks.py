@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.engine.programs import CLASSES, Momenta
-from sw.engine.model import call
 from sw.engine.model.groups import Groups
 from sw.engine.model.loader import Loaded
+from sw.native.structures import Structure
 from sw.ragged import nest
 from sw.rys import Doubles
 
@@ -17,7 +17,7 @@ _TASKS_PER_THREAD = 16  # at least, so that all threads end at about the same ti
 
 
 class Tasks(NamedTuple):
-    programs: list[call.Program]
+    programs: list[Structure]
     rows: NDArray[np.int32]  # [task, field of the structure `Task`], from the longest task to the shortest
     cost: Doubles  # [task] an estimate that knows nothing of screening
 
@@ -25,7 +25,7 @@ class Tasks(NamedTuple):
 def tasks_of(groups: Groups, pair_cutoff: int, threads: int, load: Callable[[Momenta], Sequence[Loaded]]) -> Tasks:
     """Bras and kets whose levels add up to less than `pair_cutoff` are of no interest."""
     pairs_before, rows_before = (np.append(0.0, np.cumsum(sizes)) for sizes in (groups.n_pairs, groups.n_rows))
-    programs: list[call.Program] = []
+    programs: list[Structure] = []
     rows, costs = [np.empty((0, 4), np.int64)], [np.empty(0)]
     for momenta in CLASSES:
         bra_groups, kets = groups.of_class.get(momenta[:2]), groups.of_class.get(momenta[2:])

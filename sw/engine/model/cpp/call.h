@@ -1,7 +1,8 @@
-// What Python hands over. `call.py` has the same structures.
+// What Python hands over. It reads these structures from this file.
 #pragma once
 
 #include "constants.h"
+#include "tasks.h"
 #include "vectors.h"
 
 // y = sign · a · b + c, on slots of a program's memory.
@@ -46,29 +47,28 @@ struct Call {
   const int32_t* tails;  // [k, pair], far below zero beyond the last
   const int32_t *row_shell, *column_shell, *first_row, *chunk;  // [pair]
   int64_t pair_stride;
-  const int32_t* first_pair;      // [group + 1]
+  const int32_t* first_pair;  // [group + 1]
   const int32_t* first_function;  // [shell]
-  const int32_t* first_shell;     // [block + 1]
+  const int32_t* first_shell;  // [block + 1]
   int64_t n_shells, n_blocks;
 
   const Real* densities;
   int64_t n_densities, density_stride, matrix_stride;
-  const int32_t* levels;       // [2, shell, shell]
+  const int32_t* levels;  // [2, shell, shell]
   const int32_t* tile_levels;  // [2, block, block] the largest in each tile
   int64_t differentiates, cutoff, floor, ceiling, rank, ranks;
   double blur;
 
   const Program* programs;
-  const Task* tasks;
-  int64_t n_tasks;
+  const Task* task_list;
 
   // Shared by the threads.
   int64_t* sums;
-  int64_t next_task, stop, overflowed;
+  Tasks tasks;
+  int64_t overflowed;
 
   int block_of(int shell) const { return first_function[shell] / BLOCK_FUNCTIONS; }
   int shells_in(int block) const { return first_shell[block + 1] - first_shell[block]; }
-  bool is_stopped() const { return __atomic_load_n(&stop, __ATOMIC_RELAXED); }
 };
 
 // A quartet that has passed screening, in one word: its bra and its ket by their local numbers, and their depths.

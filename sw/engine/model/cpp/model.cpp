@@ -1,6 +1,5 @@
 // One thread's part of a build: it takes tasks, screens their quartets, and queues those that pass.
 #include <memory>
-#include <new>
 
 #include "queues.h"
 
@@ -11,15 +10,13 @@ class Worker {
   explicit Worker(Call& call) : call(call), tiles(call), lanes(call, tiles), queues(lanes) {}
 
   void run() {
-    while (!call.is_stopped()) {
-      const int64_t number = __atomic_fetch_add(&call.next_task, 1, __ATOMIC_RELAXED);
-      if (number >= call.n_tasks) return;
-      run_task(call.tasks[number]);
+    take_tasks(call.tasks, [&](int64_t number) {
+      run_task(call.task_list[number]);
       if (lanes.has_overflowed()) {
         __atomic_store_n(&call.overflowed, 1, __ATOMIC_RELAXED);
-        __atomic_store_n(&call.stop, 1, __ATOMIC_RELAXED);
+        call.tasks.stop_all();
       }
-    }
+    });
   }
 
  private:
@@ -86,7 +83,7 @@ class Worker {
     blocks[C] = call.block_of(call.row_shell[first_ket]), blocks[D] = call.block_of(call.column_shell[first_ket]);
     const int least_levels = std::max(call.cutoff, call.floor) - largest_weight();
     bool is_open = false;
-    for (int ket = first_ket, strong_bras = n_bras; ket < end_ket && !call.is_stopped(); ket += INT_LANES) {
+    for (int ket = first_ket, strong_bras = n_bras; ket < end_ket && !call.tasks.is_stopped(); ket += INT_LANES) {
       while (strong_bras && bras[strong_bras - 1].tails[0] + call.tails[ket] < least_levels) strong_bras--;
       if (!strong_bras) return;
       const int count = std::min(INT_LANES, end_ket - ket);
@@ -134,8 +131,8 @@ class Worker {
       const Ints weight = DIFFERENTIATES ? larger(ab + kets.level_cd, larger(ac + bd, ad + bc)) - UNIT_LEVEL
                                          : larger(larger(ab, kets.level_cd), larger(larger(ac, bd), larger(ad, bc)));
       const Ints level = weight + kets.tails[0] + bra.tails[0];
-      const Ints passes = (level >= floor) & (level < ceiling) & (kets.pair <= first_bra + k) &
-                          (kets.residue == bra.wanted_residue);
+      const Ints passes =
+          (level >= floor) & (level < ceiling) & (kets.pair <= first_bra + k) & (kets.residue == bra.wanted_residue);
 
       const Ints least_bra = cutoff - weight - kets.tails[0], least_ket = cutoff - bra.tails[0] - weight;
       Ints word = kets.ticket + (k + (1 << ticket::BRA_DEPTH) + (1 << ticket::KET_DEPTH));
@@ -189,14 +186,7 @@ class Worker {
 
 }  // namespace
 
-// Returns 0, or 1 if memory ran out.
-extern "C" __attribute__((visibility("default"))) int work(Call* call) {
+EXPORTED int work(Call* call) {
   const FlushToZero flushing;
-  try {
-    std::make_unique<Worker>(*call)->run();
-    return 0;
-  } catch (const std::bad_alloc&) {
-    __atomic_store_n(&call->stop, 1, __ATOMIC_RELAXED);
-    return 1;
-  }
+  return guarded(call->tasks, [&] { std::make_unique<Worker>(*call)->run(); });
 }

@@ -10,8 +10,8 @@ from hw.engine.roots import ROW_FIELDS
 from hw.errors import ErigenError
 from sw.engine.levels import product_level
 from sw.engine.model import run_exact, run_model
-from sw.engine.model.vectors import AVX2, AVX512, PORTABLE, usable_vectors
 from sw.engine.reference import run_reference
+from sw.native.vectors import AVX2, AVX512, PORTABLE, usable_vectors
 
 SMALL = [(0, 4), (0, 3), (0, 1), (0, 2), (1, 3), (1, 1), (1, 2)]
 

@@ -56,7 +56,7 @@ def test_the_threads_are_those_that_pyscf_is_allowed(random_tables, random_build
 
 
 def test_progress_rises_to_one_and_an_interrupt_ends_the_threads(random_tables, random_build, monkeypatch):
-    monkeypatch.setattr(run, "_SECONDS_BETWEEN_REPORTS", 1e-3)
+    monkeypatch.setattr("sw.native.threads._SECONDS_BETWEEN_REPORTS", 1e-3)
     tables, seen = random_tables(*[(0, 3)] * 80, size=4.0), []
     build = random_build(tables, Kind.JK)
     run_model(tables, build, threads=2, progress=seen.append)
@@ -71,7 +71,7 @@ def test_progress_rises_to_one_and_an_interrupt_ends_the_threads(random_tables, 
     with pytest.raises(KeyboardInterrupt):
         run_model(tables, random_build(tables, Kind.JK, n_densities=20, threshold=0), threads=2, progress=interrupt)
     assert threading.active_count() == before
-    assert calls[0].next_task < calls[0].n_tasks
+    assert calls[0].tasks.next < calls[0].tasks.count
 
 
 def test_bad_arguments_are_refused(random_tables, random_build):

@@ -33,7 +33,7 @@ static inline uint32_t product(uint32_t a, uint32_t b) { return flushed(bits_of(
 
 // Returns whether the DSP's bits may differ from IEEE's: in a product at the edge of underflow, or in a NaN.
 static inline uint32_t execute(Instruction in, Block* slots, uint32_t* restrict y, const uint32_t* restrict entries) {
-  const uint32_t *restrict a = slots[in.a], *restrict b = slots[in.b], *restrict c = slots[in.c];
+  const uint32_t* restrict a = slots[in.a], * restrict b = slots[in.b], * restrict c = slots[in.c];
   uint32_t doubt = 0;
   switch (in.operation) {
     case MUL:

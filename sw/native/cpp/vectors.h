@@ -1,4 +1,4 @@
-// Vectors with one quartet in each lane, and the ways between them and memory. Only this file knows instruction sets.
+// Vectors of `Real`, and the ways between them and memory. Only this file knows instruction sets.
 #pragma once
 
 #include <cmath>
@@ -116,7 +116,7 @@ INLINE Ints looked_up(const int32_t* table, Ints index) {
 }
 
 INLINE uint32_t* appended(uint32_t* end, Ints values, Ints keep) {
-  UNROLLED for (int lane = 0; lane < INT_LANES; lane++) *end = values[lane], end -= keep[lane];
+  UNROLLED for (int lane = 0; lane < INT_LANES; lane++) end[0] = values[lane], end -= keep[lane];
   return end;
 }
 
@@ -135,13 +135,21 @@ using Doubles = __m256d;
 #if defined(X86)
 using Rows = Vector;
 template <class T>
-INLINE T low_halves(T a, T b) { return T(X86(unpacklo_pd)(Doubles(a), Doubles(b))); }
+INLINE T low_halves(T a, T b) {
+  return T(X86(unpacklo_pd)(Doubles(a), Doubles(b)));
+}
 template <class T>
-INLINE T high_halves(T a, T b) { return T(X86(unpackhi_pd)(Doubles(a), Doubles(b))); }
+INLINE T high_halves(T a, T b) {
+  return T(X86(unpackhi_pd)(Doubles(a), Doubles(b)));
+}
 template <class T>
-INLINE T low_quarters(T a, T b) { return T(X86(unpacklo_ps)(Singles(a), Singles(b))); }
+INLINE T low_quarters(T a, T b) {
+  return T(X86(unpacklo_ps)(Singles(a), Singles(b)));
+}
 template <class T>
-INLINE T high_quarters(T a, T b) { return T(X86(unpackhi_ps)(Singles(a), Singles(b))); }
+INLINE T high_quarters(T a, T b) {
+  return T(X86(unpackhi_ps)(Singles(a), Singles(b)));
+}
 #else
 using Rows = Run;
 typedef int32_t Quarters __attribute__((vector_size(16)));
