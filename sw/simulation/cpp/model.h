@@ -2,9 +2,9 @@
 // design, so that the harness itself is compiled only once.
 
 struct PortEntry {
-    const char* name;
-    void* data;
-    unsigned bytes;
+  const char* name;
+  void* data;
+  unsigned bytes;
 };
 
 const PortEntry* create_model();  // its ports, ended by one without a name
