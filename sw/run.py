@@ -25,6 +25,7 @@ def parser() -> argparse.ArgumentParser:
     add("--spin", type=int, metavar="N", help="unpaired electrons, 2S (default: the file's, or 0)")
     add("--unit", type=str.lower, choices=("angstrom", "bohr"), help="(default: the file's, or angstrom)")
     add("--method", default="hf", help="rhf, uhf, rohf or a functional such as b3lyp (default: rhf; uhf if spin > 0)")
+    add("--dispersion", metavar="NAME", help="add d3bj, d3zero, d4 or their like, as --method b3lyp-d3bj does too")
     functions = parser.add_mutually_exclusive_group()
     functions.add_argument("--cartesian", action="store_true", default=None, help="6 d and 10 f functions")
     functions.add_argument(

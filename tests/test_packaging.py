@@ -15,6 +15,7 @@ from packaging.utils import canonicalize_name
 
 from hw.version import __version__
 from sw.chem import OLDEST_PYSCF
+from sw.chem.dispersion.correction import OLDEST_PACKAGE
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("erigen", "hw", "sw", "sim")
@@ -68,6 +69,7 @@ def test_users_get_ranges_and_the_lock_file_lies_within_them():
     for name, requirement in requirements(*PROJECT["optional-dependencies"]).items():
         assert locked[name] in requirement.specifier and "==" not in str(requirement), name
     assert lowest(requirements("chem")["pyscf"]) == "{}.{}.0".format(*OLDEST_PYSCF)
+    assert lowest(requirements("dispersion")["pyscf-dispersion"]) == "{}.{}.0".format(*OLDEST_PACKAGE)
 
 
 def test_a_wheel_holds_every_file_and_works_elsewhere(wheel, tmp_path):
@@ -98,7 +100,7 @@ def test_a_git_url_installs_with_nothing_but_the_declared_dependencies(fresh):
 
 @pytest.mark.sweep
 def test_a_wheel_leaves_the_lowest_versions_alone_and_works_on_them(fresh, wheel):
-    extras = ("chem", "optimize", "sim", "mpi", "opencl", "plot")
+    extras = ("chem", "optimize", "dispersion", "ase", "sim", "mpi", "opencl", "plot")
     fresh("pip", "install", *(f"{name}=={lowest(found)}" for name, found in requirements(*extras).items()))
     before = fresh("pip", "freeze").splitlines()
     fresh("pip", "install", f"{wheel}[{','.join(extras)}]")

@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
-from pyscf import dft, scf
+from pyscf import scf
 from tqdm import tqdm
 
 from hw.cli import kernel_options
@@ -17,7 +17,7 @@ from hw.errors import ErigenError
 from hw.rys.quartet import QuartetClass
 from sw.chem import overlap, report
 from sw.chem.forces import command as forces
-from sw.chem.functional import checked_functional
+from sw.chem.method import ORBITAL_CONVERGENCE, Method
 from sw.chem.molecule import read_molecule
 from sw.chem.scf.attached import mix_in
 from sw.chem.scf.backend import Backend
@@ -29,9 +29,6 @@ from sw.chem.store.shared import SharedStore, require_room_on_this_node
 from sw.chem.team import Team
 
 NOT_CONVERGED = 3  # exit status; 1 is a refusal and 2 a wrong command line
-
-_HARTREE_FOCK = {"hf": scf.HF, "rhf": scf.RHF, "uhf": scf.UHF, "rohf": scf.ROHF}
-_CONVERGENCE = 1e-10  # hartree
 
 
 def run(args: argparse.Namespace, team: Team) -> int:
@@ -52,7 +49,8 @@ def _calculate(args: argparse.Namespace, team: Team) -> report.Report:
     choices = {name: getattr(args, name) for name in ("charge", "spin", "unit", "cartesian", "frame")}
     molecule = read_molecule(args.molecule, args.basis, **choices)
     mol = molecule.mol
-    mf, method = _mean_field(mol, args)
+    method = Method.named(args.method, args.dispersion)
+    mf = _mean_field(method, mol, args)
     forces.require_possible(args, mol)
     if args.save:
         store_file.require_writable(args.save)
@@ -86,7 +84,8 @@ def _calculate(args: argparse.Namespace, team: Team) -> report.Report:
         "energy": float(mf.e_tot),
         "converged": bool(mf.converged),
         "iterations": mf.cycles,
-        "method": method,
+        "method": method.label(mol),
+        "dispersion": report.dispersion_report(method, mf.mol),
         "molecule": str(args.molecule),
         "atoms": mol.natm,
         "electrons": int(mol.nelectron),
@@ -106,7 +105,7 @@ def _calculate(args: argparse.Namespace, team: Team) -> report.Report:
         **derivatives,
         "seconds": {"integrals": computed - started, "scf": finished - computed}
         | ({"forces": time.perf_counter() - finished} if forces.wanted(args) else {}),
-        "check": _check(mf, args, derivatives) if args.check else None,
+        "check": _check(method, mf, args, derivatives) if args.check else None,
     }
 
 
@@ -147,29 +146,17 @@ def _computed_store(args: argparse.Namespace, team: Team, backend: Backend) -> S
         return SharedStore.compute(team, basis, source, progress)
 
 
-def _mean_field(mol: Any, args: argparse.Namespace) -> tuple[Any, str]:
-    """PySCF's object, still with its own integrals, and the method's name."""
-    method = args.method.lower()
-    if method in _HARTREE_FOCK:
-        if method == "rhf" and mol.spin:
-            raise ErigenError(f"rhf needs spin 0, not {mol.spin}: use --method uhf or rohf")
-        mf, name = _HARTREE_FOCK[method](mol), (method.upper() if method != "hf" else "UHF" if mol.spin else "RHF")
-    else:
-        if len(set(map(tuple, mol.atom_coords().tolist()))) < mol.natm:
-            raise ErigenError(
-                "PySCF cannot make a DFT grid for a ghost atom on another atom's spot: move the ghost, or use "
-                "--method hf"
-            )
-        mf, name = dft.KS(mol, xc=checked_functional(method)), f"{'UKS' if mol.spin else 'RKS'} {method.upper()}"
-    mf.conv_tol, mf.max_cycle, mf.chkfile = _CONVERGENCE, args.max_cycles, None
+def _mean_field(method: Method, mol: Any, args: argparse.Namespace) -> Any:
+    mf = method.mean_field(mol)
+    mf.max_cycle = args.max_cycles
     if forces.wanted(args):
-        mf.conv_tol_grad = forces.ORBITAL_CONVERGENCE
-    return mf, name
+        mf.conv_tol_grad = ORBITAL_CONVERGENCE
+    return mf
 
 
-def _check(ours: Any, args: argparse.Namespace, derivatives: report.Report) -> dict[str, Any]:
+def _check(method: Method, ours: Any, args: argparse.Namespace, derivatives: report.Report) -> dict[str, Any]:
     """The same calculation with libcint, started from our density so that it finds the same state."""
-    theirs, _ = _mean_field(ours.mol, args)
+    theirs = _mean_field(method, ours.mol, args)
     energy = float(theirs.kernel(dm0=np.asarray(ours.make_rdm1())))
     found = {"energy": energy, "converged": bool(theirs.converged), "difference": float(ours.e_tot) - energy}
     return found | forces.check(theirs, derivatives)

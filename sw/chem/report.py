@@ -7,6 +7,7 @@ from hw.kernel.spec import KernelSpec
 from hw.rys.quartet import CANONICAL_CLASSES
 from sw.chem.forces import command as forces
 from sw.chem.memory import size_text
+from sw.chem.method import Method
 from sw.chem.scf.backend import Backend
 from sw.chem.shells import Basis
 from sw.chem.store.integrals import Tally
@@ -32,6 +33,19 @@ def predicted_rates(basis: Basis, options: dict[str, Any]) -> dict[str, float]:
     """Cycles per primitive quartet, for each class of the basis. Refuses an impossible DSP budget."""
     needed = (quartet for quartet in CANONICAL_CLASSES if unique_quartets(basis, quartet))
     return {quartet.name: plan(KernelSpec.of(quartet, **options)).cycles_per_quartet for quartet in needed}
+
+
+def dispersion_report(method: Method, mol: Any) -> Report | None:
+    if not (correction := method.correction):
+        return None
+    return {
+        "name": str(correction.model),
+        "energy": correction.energy(mol),
+        "functional": method.xc or "hf",
+        "parameters": correction.parameters,
+        "three_body": correction.model.three_body,
+        "notes": list(method.notes),
+    }
 
 
 def integrals_report(backend: Backend) -> Report:
@@ -90,11 +104,15 @@ def as_text(report: Report) -> str:
         "Method": f"{report['method']}, {'converged' if report['converged'] else 'NOT CONVERGED'} "
         f"after {report['iterations']} iterations",
     }
+    notes = report["notes"]
+    if dispersion := report["dispersion"]:
+        facts["Dispersion"] = f"{dispersion['name']}, {dispersion['energy']:z.8f} hartree, included in the energy"
+        notes = [*notes, *dispersion["notes"]]
     if check := report["check"]:
         facts["libcint"] = f"{check['energy']:.8f} hartree, difference {check['difference']:+.1e}"
         facts["libcint"] += "" if check["converged"] else " (NOT CONVERGED)"
     facts["Energy"] = f"{report['energy']:.8f} hartree"
-    lines = [f"{name:<11}{fact}" for name, fact in [*(("Note", note) for note in report["notes"]), *facts.items()]]
+    lines = [f"{name:<11}{fact}" for name, fact in [*(("Note", note) for note in notes), *facts.items()]]
     lines += forces.as_text(report)
     return "\n".join([*_class_table(report), "", *lines] if report["classes"] else lines)
 

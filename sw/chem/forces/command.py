@@ -13,8 +13,6 @@ from sw.rys import Doubles
 
 Report = dict[str, Any]
 
-ORBITAL_CONVERGENCE = 1e-6  # the error of a gradient is linear in what the SCF leaves, and that of an energy quadratic
-
 
 def wanted(args: argparse.Namespace) -> bool:
     return bool(args.gradient or args.optimize)
