@@ -1,0 +1,1 @@
+"""The calculator behind `erigen.ase`. It needs the `ase` extra."""
