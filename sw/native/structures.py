@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sw.native.loader import SHARED_HEADERS
 
@@ -28,7 +28,7 @@ class Structure(ctypes.Structure):
             setattr(self, name, array.ctypes.data)
         vars(self).setdefault("arrays", []).extend(arrays.values())
 
-    def copy_from(self, **arrays: NDArray[Any]) -> None:
+    def copy_from(self, **arrays: ArrayLike) -> None:
         """As `point_to`, after bringing each array into C order and to the type that the header declares."""
         self.point_to(**{name: np.ascontiguousarray(array, self._targets[name]) for name, array in arrays.items()})
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+Progress = Callable[[float], None]
+
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
@@ -18,17 +20,17 @@ def allowed_threads() -> int:
     return int(lib.num_threads())
 
 
-def share_out(work: Callable[[Any], int], call: Any, threads: int, report: Callable[[int], None] | None = None) -> None:
+def share_out(work: Callable[[Any], int], call: Any, threads: int, progress: Progress | None = None) -> None:
     """Each thread calls `work` with a pointer to `call`, a structure whose field `tasks` is the `Tasks` of tasks.h.
 
-    `report` is told ten times a second how many tasks are done.
+    `progress` is told ten times a second what fraction of the tasks is done.
     """
     with ThreadPoolExecutor(threads) as pool:
         try:
             running = [pool.submit(work, ctypes.byref(call)) for _ in range(threads)]
             while wait(running, _SECONDS_BETWEEN_REPORTS).not_done:
-                if report:
-                    report(min(max(call.tasks.next - threads, 0), call.tasks.count))
+                if progress:
+                    progress(min(max(call.tasks.next - threads, 0) / max(call.tasks.count, 1), 1))
         finally:
             call.tasks.stop = 1
     if any(thread.result() for thread in running):

@@ -8,7 +8,8 @@ from typing import Literal
 from hw.errors import ErigenError
 from sw.native import compiler
 
-_FLAGS = ("-std=c++17", "-O2", "-ftree-vectorize", "-fno-math-errno", "-fvisibility=hidden", "-pthread", "-Wno-psabi")
+_FLAGS = ("-std=c++17", "-O2", "-ftree-vectorize", "-fvisibility=hidden", "-pthread", "-Wno-psabi")
+_ARITHMETIC = ("-fno-fast-math", "-fno-math-errno")  # the code rounds by adding a constant and taking it off again
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Vectors:
 
     def flags(self, real: Literal["float", "double"]) -> list[str]:
         """For C++ that includes vectors.h, and computes with the type `real`."""
-        return [*_FLAGS, f"-DREAL={real}", f"-DWITH_{self.name.upper()}", *(f"-m{name}" for name in self.features)]
+        instructions = [f"-DWITH_{self.name.upper()}", *(f"-m{name}" for name in self.features)]
+        return [*_FLAGS, *_ARITHMETIC, f"-DREAL={real}", *instructions]
 
 
 AVX512 = Vectors("avx512", ("avx512f", "avx512dq", "avx512vl", "avx512bw", "fma", "popcnt"), "zmm", 32, 64)

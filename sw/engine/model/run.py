@@ -1,7 +1,6 @@
 """One build on the CPU's threads. Whole numbers add up in any order, so the sums do not depend on the threads."""
 
 import ctypes
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -17,10 +16,8 @@ from sw.engine.reference import run_reference
 from sw.engine.tables import Tables
 from sw.native.loader import if_possible
 from sw.native.structures import Structure
-from sw.native.threads import allowed_threads, share_out
+from sw.native.threads import Progress, allowed_threads, share_out
 from sw.native.vectors import Vectors, usable_vectors
-
-Progress = Callable[[float], None]
 
 
 def run_model(
@@ -84,7 +81,8 @@ def _run(
     shared.point_to(task_list=tasks.rows, sums=sums)
 
     done_before = np.append(0, np.cumsum(tasks.cost)) / max(tasks.cost.sum(), 1)
-    share_out(worker(chosen, is_exact), shared, threads, progress and (lambda done: progress(float(done_before[done]))))
+    by_cost = progress and (lambda done: progress(float(done_before[round(done * len(tasks.rows))])))
+    share_out(worker(chosen, is_exact), shared, threads, by_cost)
     if shared.overflowed:
         raise overflow_error()
     if progress:

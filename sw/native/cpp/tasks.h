@@ -1,6 +1,7 @@
 // How the threads of one call share its work. `threads.py` starts them.
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <new>
 
@@ -22,6 +23,17 @@ void take_tasks(Tasks& tasks, Visit visit) {
     visit(number);
   }
 }
+
+// Rounds terms to multiples of a power of two near `unit`. Up to 2^52 units, they then add up exactly, so their sum
+// does not depend on which thread came first.
+class InAnyOrder {
+ public:
+  explicit InAnyOrder(double unit) : rounder(unit > 0 ? std::ldexp(1.5, std::ilogb(unit) + 52) : 0) {}
+  double operator()(double term) const { return (term + rounder) - rounder; }
+
+ private:
+  const double rounder;
+};
 
 // What a thread returns to Python: 0, or 1 if memory ran out.
 template <class Work>

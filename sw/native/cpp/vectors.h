@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 #include <type_traits>
 
 #if defined(__x86_64__)
@@ -18,12 +19,13 @@ constexpr bool IS_EXACT = sizeof(Real) == 8;
 using RealBits = std::conditional_t<IS_EXACT, uint64_t, uint32_t>;
 
 // The portable form works on four registers at once, which pays for the decoding in its interpreter.
+// A matrix product keeps a tile of `TILE_ROWS` by `TILE_VECTORS` sums in three quarters of the registers.
 #if defined(WITH_AVX512)
-constexpr int VECTOR_BYTES = 64, REGISTER_BYTES = 64;
+constexpr int VECTOR_BYTES = 64, REGISTER_BYTES = 64, TILE_ROWS = 12, TILE_VECTORS = 2;
 #elif defined(WITH_AVX2)
-constexpr int VECTOR_BYTES = 32, REGISTER_BYTES = 32;
+constexpr int VECTOR_BYTES = 32, REGISTER_BYTES = 32, TILE_ROWS = 6, TILE_VECTORS = 2;
 #else
-constexpr int VECTOR_BYTES = 64, REGISTER_BYTES = 16;
+constexpr int VECTOR_BYTES = 64, REGISTER_BYTES = 16, TILE_ROWS = 3, TILE_VECTORS = 1;
 #endif
 
 typedef Real Vector __attribute__((vector_size(VECTOR_BYTES), aligned(REGISTER_BYTES), may_alias));
@@ -52,6 +54,49 @@ INLINE T* opaque(T* pointer) {
 
 INLINE Vector splat(Real value) { return value - Vector{}; }
 INLINE Ints larger(Ints a, Ints b) { return a > b ? a : b; }
+
+INLINE Real sum_of(const Vector& values) {
+  Real sum = 0;
+  UNROLLED for (int lane = 0; lane < LANES; lane++) sum += values[lane];
+  return sum;
+}
+
+INLINE Vector square_root(const Vector& x) {
+  Vector roots;
+  for (int lane = 0; lane < LANES; lane++) roots[lane] = std::sqrt(x[lane]);
+  return roots;
+}
+
+// exp(-x) for x ≥ 0, to a few units in the last place. It is 0 where that is below the normal numbers.
+INLINE Vector decay(const Vector& x) {
+  constexpr int FRACTION_BITS = IS_EXACT ? 52 : 23, BIAS = IS_EXACT ? 1023 : 127, TERMS = IS_EXACT ? 12 : 7;
+  constexpr Real LN2 = 0.6931471805599453, LIMIT = BIAS * LN2, ROUNDER = 1.5 * (RealBits{1} << FRACTION_BITS) + BIAS;
+  const Vector bounded = x < LIMIT ? x : splat(LIMIT);
+  const Vector biased = ROUNDER - bounded * (1 / LN2);  // its lowest bits are the exponent of the result
+  const Vector rest = (ROUNDER - biased) * LN2 - bounded;
+  Real factorial = 1;
+  UNROLLED for (int k = 2; k < TERMS; k++) factorial *= k;
+  Vector series = splat(1 / factorial);
+  UNROLLED for (int k = TERMS - 1; k > 0; k--) factorial /= k, series = series * rest + 1 / factorial;
+  return series * Vector(Bits(biased) << FRACTION_BITS);
+}
+
+// Room for vectors. It only ever grows, and its contents are lost when it does.
+class Buffer {
+ public:
+  Vector* room_for(size_t n_vectors) {
+    if (n_vectors > size) slots.reset(new Slot[size = n_vectors + n_vectors / 4]);
+    return data();
+  }
+  Vector* data() const { return reinterpret_cast<Vector*>(slots.get()); }
+
+ private:
+  struct alignas(VECTOR_BYTES) Slot {
+    Vector value;
+  };
+  std::unique_ptr<Slot[]> slots;
+  size_t size = 0;
+};
 
 // Subnormal numbers count as zero while one of these lives, as they do in the DSP. The DSP and x86 round a product
 // before they flush it, and ARM after. So a product within 2^-25 of the least normal number, 1e-38, is 0 only on ARM.
@@ -225,21 +270,50 @@ INLINE WholeRun whole(Run terms) {
   return numbers;
 }
 
-// base[offset(lane) + k] += terms[k][lane] for the k of one run.
-template <class Offset>
-INLINE void add_run(int64_t* base, Offset offset, const Vector* terms) {
-  base = opaque(base);
+// The bits of the largest magnitude in each lane of `RUN` vectors. A NaN counts as the largest of all.
+INLINE Bits largest_sizes(const Vector* vectors) {
+  Bits largest = {};
+  UNROLLED for (int k = 0; k < RUN; k++) {
+    const Bits size = Bits(vectors[k]) & (~RealBits{0} >> 1);
+    largest = size > largest ? size : largest;
+  }
+  return largest;
+}
+
+// Calls `visit(lane, run)` with the run of each lane in `RUN` vectors.
+template <class Visit>
+INLINE void for_each_run(const Vector* vectors, Visit visit) {
   UNROLLED for (int part = 0; part < REGISTERS; part++) {
     Rows rows[RUN];
-    UNROLLED for (int k = 0; k < RUN; k++) rows[k] = reinterpret_cast<const Rows*>(terms + k)[part];
+    UNROLLED for (int k = 0; k < RUN; k++) rows[k] = reinterpret_cast<const Rows*>(vectors + k)[part];
     transpose(rows);
     UNROLLED for (int row = 0; row < RUN; row++) {
       UNROLLED for (int square = 0; square < SQUARES_IN_REGISTER; square++) {
-        const Run run = reinterpret_cast<const Run*>(rows + row)[square];
-        *reinterpret_cast<WholeRun*>(base + offset((part + square) * RUN + row)) += whole(run);
+        visit((part + square) * RUN + row, reinterpret_cast<const Run*>(rows + row)[square]);
       }
     }
   }
+}
+
+// base[offset(lane) + k] += terms[k][lane] for the k of one run. `sizes` are their `largest_sizes`.
+template <class Offset>
+INLINE void add_run(int64_t* base, Offset offset, const Vector* terms, [[maybe_unused]] const Bits& sizes) {
+  base = opaque(base);
+  const auto add = [&](int lane, const WholeRun& run) { *reinterpret_cast<WholeRun*>(base + offset(lane)) += run; };
+#if defined(WITH_AVX2)
+  if constexpr (!IS_EXACT) {  // below 2^51, the sum with a constant has a number in its bits. Nearly all terms are
+    if (_mm256_movemask_ps(__m256(Vector(sizes) < 0x1p51f)) == 0xFF) {
+      Vector cut[RUN];
+      UNROLLED for (int k = 0; k < RUN; k++) cut[k] = Vector(_mm256_round_ps(__m256(terms[k]), _MM_FROUND_TO_ZERO));
+      const __m256d constant = _mm256_set1_pd(0x1.8p52);
+      return for_each_run(cut, [&](int lane, Run run) {
+        const __m256i number = __m256i(_mm256_cvtps_pd(__m128(run)) + constant) - __m256i(constant);
+        add(lane, load<WholeRun>(&number));
+      });
+    }
+  }
+#endif
+  for_each_run(terms, [&](int lane, Run run) { add(lane, whole(run)); });
 }
 
 // base[offset(lane)] += terms[lane]

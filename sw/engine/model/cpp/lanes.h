@@ -119,8 +119,9 @@ class Lanes {
       const Column offset = offsets_of(port);
       int64_t k = 0;
       for (; k + 1 < n_steps; k += RUN) {
-        UNROLLED for (int step = 0; step < RUN; step++) seen |= (Bits(terms[k + step]) & ~SIGN) + headroom;
-        add_run(sums + k, offset, terms + k);
+        const Bits sizes = largest_sizes(terms + k);
+        seen |= sizes + headroom;
+        add_run(sums + k, offset, terms + k, sizes);
       }
       if (k < n_steps) {
         seen |= (Bits(terms[k]) & ~SIGN) + headroom;

@@ -4,11 +4,7 @@
 #include "constants.h"
 #include "vectors.h"
 
-INLINE Vector reciprocal_root(const Vector& x) {
-  Vector roots;
-  for (int lane = 0; lane < LANES; lane++) roots[lane] = std::sqrt(x[lane]);
-  return 1 / roots;
-}
+INLINE Vector reciprocal_root(const Vector& x) { return 1 / square_root(x); }
 
 // `ReciprocalSeed` for a square root, in float32.
 INLINE Vector reciprocal_root_seed(const Vector& x) {
