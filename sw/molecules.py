@@ -63,6 +63,8 @@ def attach(
     jk: str = "auto",
     threshold: float | None = None,
     comm: Any = None,
+    quadrature: bool = True,
+    cheap_steps: bool = True,
     **kernel_options: Any,
 ) -> MeanField:
     """Make a PySCF Hartree-Fock or Kohn-Sham object take J and K from erigen, and return it.
@@ -70,9 +72,13 @@ def attach(
     With `jk="direct"` the engine computes them anew for each density. With `jk="store"` the kernels compute the
     integrals once, and they are kept compressed to `bits`. The default is direct on `model` if no kernel option is
     given, and otherwise the store wherever it serves. `mf.undo_erigen()` goes back to PySCF's integrals.
+
+    `quadrature=False` leaves the exchange-correlation terms to PySCF, and `cheap_steps=False` makes every cycle exact.
     """
     options = kernel_options if bits is _BITS_NOT_GIVEN else {"bits": bits, **kernel_options}
-    chemistry("meanfield").attach(mf, jk, device, options, threshold, comm)
+    chemistry("meanfield").attach(
+        mf, jk, device, options, threshold, comm, quadrature=quadrature, cheap_steps=cheap_steps
+    )
     return mf
 
 

@@ -44,7 +44,9 @@ def parser() -> argparse.ArgumentParser:
         help="compute J and K anew for each density, or from stored integrals (default: the store where it serves)",
     )
     add("--threshold", type=_fraction, metavar="X", help="go direct, and skip smaller terms (default there: 1e-10)")
-    add("--max-memory", type=_positive, metavar="MB", help="limit for the store on one node (default: what is free)")
+    add("--no-quadrature", action="store_true", help="leave the exchange-correlation terms to PySCF")
+    add("--no-cheap-steps", action="store_true", help="make every cycle of the SCF exact")
+    add("--max-memory", type=_positive, metavar="MB", help="PySCF's max_memory, and the store's limit on one node")
     add("--device", help=f"{', '.join(DEVICE_NAMES)}, or opencl:N for card N (default: model)")
     add("--save", type=Path, metavar="FILE", help="write the compressed integrals to an HDF5 file")
     add("--load", type=Path, metavar="FILE", help="take the integrals from a file that --save wrote")

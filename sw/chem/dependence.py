@@ -29,6 +29,12 @@ _FLOAT64_FROM = 1e3
 _LARGEST_THRESHOLD = 1e-5
 
 
+def dropped_below() -> float:
+    """The overlap eigenvalue up to which PySCF leaves out combinations of functions."""
+    drops = getattr(scf.hf, "remove_overlap_zero_eigenvalue", True)
+    return getattr(scf.hf, "overlap_zero_eigenvalue_threshold", -math.inf) if drops else -math.inf
+
+
 class Overlap:
     def __init__(self, mol: Any) -> None:
         self._mol = mol
@@ -40,9 +46,7 @@ class Overlap:
     @property
     def kept(self) -> Doubles:
         """The eigenvalues whose combinations PySCF does not drop."""
-        drops = getattr(scf.hf, "remove_overlap_zero_eigenvalue", True)
-        limit = getattr(scf.hf, "overlap_zero_eigenvalue_threshold", -math.inf) if drops else -math.inf
-        return self.eigenvalues[self.eigenvalues > limit]
+        return self.eigenvalues[self.eigenvalues > dropped_below()]
 
     @property
     def least(self) -> float:

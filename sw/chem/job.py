@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -115,17 +116,18 @@ def _choice(args: argparse.Namespace, team: Team) -> Choice:
         if args.jk == "direct" or args.threshold is not None:
             raise ErigenError(f"{'--save' if args.save else '--load'} is for the store, and direct mode keeps none")
         jk = "store"
-    return Choice.of(jk, args.device or "model", kernel_options(args), args.threshold, team, args.progress)
+    choice = Choice.of(jk, args.device or "model", kernel_options(args), args.threshold, team, args.progress)
+    return replace(choice, quadrature=not args.no_quadrature, cheap_steps=not args.no_cheap_steps)
 
 
 def _loaded(args: argparse.Namespace, team: Team, mol: Any) -> Backend:
-    engine = _choice(args, team).engine
+    choice = _choice(args, team)
     store = SharedStore.load(team, args.load, Basis.of(mol), args.max_memory)
     held = {**store.options, "device": store.device}
     for name, asked in {**kernel_options(args), **({"device": args.device} if args.device else {})}.items():
         if asked != held[name]:
             raise ErigenError(f"{args.load} holds integrals made with {name}={held[name]}, not {asked}")
-    backend = Backend(Choice("store", engine, store.options), mol)
+    backend = Backend(replace(choice, options=store.options), mol)
     backend.store = store
     return backend
 
@@ -148,7 +150,7 @@ def _computed_store(args: argparse.Namespace, team: Team, backend: Backend) -> S
 
 def _mean_field(method: Method, mol: Any, args: argparse.Namespace) -> Any:
     mf = method.mean_field(mol)
-    mf.max_cycle = args.max_cycles
+    mf.max_cycle, mf.max_memory = args.max_cycles, args.max_memory or mf.max_memory
     if forces.wanted(args):
         mf.conv_tol_grad = ORBITAL_CONVERGENCE
     return mf

@@ -1,8 +1,10 @@
 """PySCF's mean-field objects, with J and K from our integrals."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pyscf import lib, scf
 
 from hw.errors import ErigenError
@@ -14,12 +16,17 @@ from sw.chem.store import file as store_file
 from sw.chem.team import Team
 
 
-def attach(mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any) -> None:
+def attach(
+    mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any, **switches: Any
+) -> None:
+    for name, value in switches.items():
+        if not isinstance(value, bool | np.bool_):
+            raise ErigenError(f"{name} must be True or False, not {value!r}")
     if comm is not None and jk == "store":
         raise ErigenError("a script can spread only direct mode over ranks: leave out jk='store', or use sw.run")
     if jk == "auto" and (comm is not None or (device == "model" and not options)):
         jk = "direct"
-    choice = Choice.of(jk, device, options, threshold, Team.of(comm))
+    choice = replace(Choice.of(jk, device, options, threshold, Team.of(comm)), **switches)
     if obstacle := _not_accelerated(mf):
         lib.logger.warn(mf, "erigen: %s, so this object keeps PySCF's own integrals", obstacle)
         return
@@ -46,8 +53,9 @@ def load_integrals(mf: Any, path: Path) -> None:
     if obstacle := _not_accelerated(mf):
         raise ErigenError(f"{obstacle}, so this object cannot use the integrals in {path}")
     store = store_file.load(path, Basis.of(mf.mol))
-    device = mf._erigen.choice.engine.device if isinstance(mf, Attached) else "model"
-    backend = Backend(Choice.of("auto", device, store.options), mf.mol)
+    earlier = mf._erigen.choice if isinstance(mf, Attached) else Choice.of("auto", "model", {})
+    choice = Choice.of("auto", earlier.engine.device, store.options)
+    backend = Backend(replace(choice, quadrature=earlier.quadrature, cheap_steps=earlier.cheap_steps), mf.mol)
     backend.store = store
     mix_in(mf, backend)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sw.chem import timing
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.libcint import Libcint
 from sw.chem.direct.share import HostShare
@@ -39,6 +40,7 @@ class Direct:
         self._for_libcint, self._libcints_shells = is_beyond_the_engine(mol), beyond_the_engine(mol)
 
     @cached_property
+    @timing.part("pair tables")
     def molecule(self) -> Molecule:
         """The pair tables, made at the first build."""
         return Molecule.of(self.mol)

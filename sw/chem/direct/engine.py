@@ -7,6 +7,7 @@ from functools import cache
 from numbers import Integral, Real
 
 from hw.errors import ErigenError
+from sw.chem import timing
 from sw.chem.direct.progress import build_bar
 from sw.chem.team import Team
 from sw.devices import parse_device
@@ -36,13 +37,19 @@ class Engine:
         if self.max_dsp is not None and not (isinstance(self.max_dsp, Integral) and self.max_dsp > 0):
             raise ErigenError(f"max_dsp must be a positive whole number, not {self.max_dsp!r}")
 
+    @property
+    def is_this_cpu_alone(self) -> bool:
+        return self.device == "model" and self.team.size == 1
+
     def run(self, tables: Tables, build: Build) -> Sums:
         """A `sw.engine.matrices.Run`."""
-        return self._spread(tables, build, self.device)
+        with timing.part(device_part(build)):
+            return self._spread(tables, build, self.device)
 
     def run_on_host(self, tables: Tables, build: Build) -> Sums:
         """The same in float64, on each rank's CPU."""
-        return self._spread(tables, build, _HOST)
+        with timing.part(f"{_purpose(build)}: large terms in float64"):
+            return self._spread(tables, build, _HOST)
 
     def _spread(self, tables: Tables, build: Build, device: str) -> Sums:
         def on_every_rank() -> Sums:
@@ -53,6 +60,15 @@ class Engine:
         if self.team.size == 1:
             return _run(tables, build, device, self.max_dsp, self.progress)
         return self.team.together(on_every_rank)
+
+
+def device_part(build: Build) -> str:
+    """The name under which the device's time for a build is logged."""
+    return f"{_purpose(build)} on the device"
+
+
+def _purpose(build: Build) -> str:
+    return "forces" if build.kind.differentiates else "J and K"
 
 
 @cache

@@ -11,6 +11,7 @@ import numpy as np
 from pyscf import lib
 from pyscf.scf import _vhf
 
+from sw.chem import timing
 from sw.chem.direct.progress import build_bar
 from sw.chem.shells import is_beyond_the_engine, snapshot
 from sw.rys import Doubles
@@ -32,6 +33,7 @@ class Libcint:
         self._first_shell = int((~beyond).sum()) if only_beyond_the_engine else 0
         self._omega, self._threshold, self._progress = omega, max(threshold, 1e-18), progress
 
+    @timing.part("integrals from libcint")
     def digest(self, for_j: Doubles, for_k: Doubles) -> Doubles:
         """A `sw.chem.jk.Digest`."""
         rows, columns = np.ix_(self._order, self._order)

@@ -1,4 +1,4 @@
-"""PySCF's gradient objects, with the two-electron part from the engine. All their other parts stay PySCF's."""
+"""PySCF's gradient objects, with the two-electron part from the engine and the quadrature from our grid code."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 from pyscf import lib
 from pyscf.grad import rhf, rks, uhf, uks
 
+from sw.chem import mixins, timing
+from sw.chem.forces.quadrature import quadrature_gradient
 from sw.chem.forces.two_electron import interactions_of, two_electron_gradient
-from sw.chem.scf.attached import reduced
 from sw.chem.shells import beyond_the_engine
 from sw.rys import Doubles
 
@@ -20,12 +21,13 @@ _REPLACED = {
 
 
 class EngineGradients:
-    """The engine returns forces and no matrices, so `grad_elec` runs PySCF's with J and K of zero, and adds them."""
+    """Our parts are forces and no matrices, so `grad_elec` runs PySCF's with zeros in their place, and adds them."""
 
     __name_mixin__ = "Erigen"
 
     _erigen_in_grad_elec = False
     _erigen_leaves_out_jk = False
+    _erigen_leaves_out_quadrature = False
 
     def grad_elec(
         self: Any, mo_energy: Any = None, mo_coeff: Any = None, mo_occ: Any = None, atmlst: Any = None
@@ -40,23 +42,26 @@ class EngineGradients:
             obstacle = _obstacle(self, backend, dm)
             if obstacle:
                 backend.note(mf, f"this gradient uses PySCF's own integrals, because {obstacle}")
-            self._erigen_in_grad_elec, self._erigen_leaves_out_jk = True, not obstacle
-            try:
+            on_the_grid = quadrature_gradient(self, EngineGradients, dm)
+            by_the_engine = None if obstacle else _two_electron(self, backend, dm)
+            settings = {"_erigen_in_grad_elec": True, "_erigen_leaves_out_jk": not obstacle}
+            if on_the_grid is not None:  # of the grids' response, only that of non-local correlation is left
+                settings |= {"_erigen_leaves_out_quadrature": True, "grid_response": self.grid_response and mf.do_nlc()}
+            with mixins.temporarily(self, **settings), timing.part("one-electron terms, and what else is PySCF's"):
                 gradient = by_pyscf(mo_energy, mo_coeff, mo_occ, atmlst)
-            finally:
-                del self._erigen_in_grad_elec, self._erigen_leaves_out_jk
-            if obstacle:
-                return gradient
-            started = lib.logger.process_clock(), lib.logger.perf_counter()
-            interactions = interactions_of(mf, self.mol)
-            ours = two_electron_gradient(backend.direct.molecule, backend.engine, self.mol.natm, dm, interactions)
-            lib.logger.info(self, "erigen: the two-electron gradient came from the device %s", backend.engine.device)
-            lib.logger.timer(self, "erigen's two-electron gradient", *started)
-            return gradient + (ours if atmlst is None else ours[list(atmlst)])
+            atoms = slice(None) if atmlst is None else list(atmlst)
+            return sum((part[atoms] for part in (on_the_grid, by_the_engine) if part is not None), gradient)
 
         team = backend.choice.engine.team  # all ranks get rank 0's bits, so that their optimisers take the same steps
         team.require_same(backend.key)
-        return team.together(electronic)
+        with timing.logged(self, "the gradient", "the rest of the gradient"):
+            return team.together(electronic)
+
+    def get_veff(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if not self._erigen_leaves_out_quadrature:
+            return super().get_veff(*args, **kwargs)  # type: ignore[misc]
+        with mixins.temporarily(self.base._numint, _xc_type=lambda _: "HF"):  # the kind with nothing on the grid
+            return super().get_veff(*args, **kwargs)  # type: ignore[misc]
 
     def get_jk(self: Any, mol: Any = None, dm: Any = None, *args: Any, **kwargs: Any) -> Any:
         if self._erigen_leaves_out_jk:
@@ -80,7 +85,7 @@ class EngineGradients:
         return super().hcore_generator(*args, **kwargs)  # type: ignore[misc]
 
     def __reduce_ex__(self: Any, protocol: Any) -> Any:
-        return reduced(self, self.__getstate__())
+        return mixins.reduced(self, self.__getstate__())
 
 
 def with_engine(gradients: Any) -> Any:
@@ -90,23 +95,24 @@ def with_engine(gradients: Any) -> Any:
     return gradients
 
 
+@timing.part("forces: the host's work")
+def _two_electron(gradients: Any, backend: Any, dm: Doubles) -> Doubles:
+    mol, engine = gradients.mol, backend.engine
+    lib.logger.info(gradients, "erigen: the two-electron gradient came from the device %s", engine.device)
+    return two_electron_gradient(backend.direct.molecule, engine, mol.natm, dm, interactions_of(gradients.base, mol))
+
+
 def _obstacle(gradients: Any, backend: Any, dm: Any) -> str | None:
     if not backend.engine:
         return "the store holds no derivatives, and only direct mode computes them"
     if shells := beyond_the_engine(gradients.mol):
         return f"the basis has {shells}"
     for name, replaced in _REPLACED.items():
-        if _without_ours(gradients, name) not in replaced:
+        if mixins.without(EngineGradients, gradients, name) not in replaced:
             return f"{type(gradients).__name__} has its own {name}"
     if np.iscomplexobj(dm):
         return "the orbitals are complex"
     return None
-
-
-def _without_ours(gradients: Any, name: str) -> Any:
-    """The method that the object would have, were it not for `EngineGradients`."""
-    owners = [gradients, *(cls for cls in type(gradients).__mro__ if cls is not EngineGradients)]
-    return next((vars(owner)[name] for owner in owners if name in vars(owner)), None)
 
 
 def _no_matrices(dm: Any) -> Doubles:

@@ -57,6 +57,11 @@ class Anchor:
             k = self.k * np.array(list(factors))[:, None, None]
         return j, k
 
+    def matrices_with(self, changes: JK) -> JK:
+        """For changes that are too rough to have a say in the scaling."""
+        j, k = (None if own is None else own + change for own, change in zip(self.matrices(), changes, strict=True))
+        return j, k
+
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
@@ -64,22 +69,24 @@ class Atoms:
 
     density: Doubles
     j: Doubles
-    k: Doubles
+    k: Doubles | None
+    probe: Doubles  # a matrix that weighs core shells most: K, or without it the kinetic energy
 
     def anchor_for(self, densities: Stack, with_j: bool, with_k: bool) -> Anchor:
-        """For each density, the multiple of the atoms' that leaves a difference with the least exchange energy.
+        """For each density, the multiple of the atoms' that leaves a difference which the probe does not see.
 
-        Core shells dominate that energy, so they cancel in ions and open shells too.
+        So the core shells cancel in ions and open shells too.
         """
-        exchange = _dot(self.density, self.k)
-        shares = np.array([_dot(density, self.k) for density in densities]) / (exchange or 1)
+        own = _dot(self.density, self.probe)
+        shares = np.array([_dot(density, self.probe) for density in densities]) / (own or 1)
         shares[shares < _RESEMBLANCE] = 0
         j, k = (
-            np.multiply.outer(shares, matrix) if wanted else None
+            np.multiply.outer(shares, matrix) if wanted and matrix is not None else None
             for matrix, wanted in [(self.j, with_j), (self.k, with_k)]
         )
         coulomb = shares.sum() ** 2 * _dot(self.density, self.j)
-        return Anchor(np.multiply.outer(shares, self.density), j, k, coulomb, shares**2 * exchange)
+        exchange = shares**2 * (0 if self.k is None else own)
+        return Anchor(np.multiply.outer(shares, self.density), j, k, coulomb, exchange)
 
 
 def _dot(first: NDArray[Any], second: NDArray[Any]) -> float:

@@ -1,17 +1,22 @@
 """The classes that `sw.attach` mixes into a mean-field object, as PySCF does for density fitting."""
 
 from abc import ABCMeta
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from pyscf import lib, scf
 
 from hw.errors import ErigenError
-from sw.chem import dependence
+from sw.chem import dependence, mixins, timing
 from sw.chem.direct.single import operator_of
 from sw.chem.jk import JK
-from sw.chem.scf.backend import Backend
+from sw.chem.scf import solver
+from sw.chem.scf.backend import Backend, StandIn
 from sw.chem.scf.choice import Choice
+from sw.chem.scf.guess import Trail
+from sw.chem.xc.grids import built_quickly
+from sw.chem.xc.numint import Quadrature, is_compiled, with_quadrature
 
 ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_jk` ours replaces
 ERI_IGNORED = "erigen ignores mf._eri: J and K come from its own integrals, and mf.undo_erigen() goes back to PySCF's"
@@ -39,10 +44,11 @@ class Integrals:
         mol = self.mol if mol is None else mol
         backend = self._erigen = self._erigen.at(mol)
         team, self._erigen_served = backend.choice.engine.team, True
+        iterating, stand_in = self._erigen_iterating, self._erigen_stand_in if self._erigen_iterating else None
 
         def spatial(_: Any, dm: Any, hermi: int, with_j: bool, with_k: bool, omega: float) -> JK:
             team.require_same(backend.key, dm)
-            return team.together(lambda: backend.get_jk(self, dm, with_j, with_k, omega, self._erigen_iterating))
+            return team.together(lambda: backend.get_jk(self, dm, with_j, with_k, omega, iterating, stand_in))
 
         dm, omega = self.make_rdm1() if dm is None else dm, operator_of(mol, omega)
         if isinstance(self, scf.ghf.GHF):
@@ -65,6 +71,9 @@ class Attached(metaclass=_PlacesIntegrals):
     _erigen: Backend
     _erigen_iterating = False  # true within `get_veff`
     _erigen_served = False
+    _erigen_stand_in: StandIn | None = None  # for J and K, during cheap steps
+    _erigen_trail = Trail()
+    _erigen_count_build = staticmethod(lambda: None)  # for the progress of a running SCF
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         """Only `type(mf)(mol)` leads here. A class has no options, so the new object gets the defaults."""
@@ -74,22 +83,41 @@ class Attached(metaclass=_PlacesIntegrals):
 
     def undo_erigen(self: Any) -> Any:
         """A copy of this object that uses PySCF's own integrals."""
-        plain = lib.view(self, lib.drop_class(type(self), Attached))
-        for name in [name for name in vars(plain) if name.startswith("_erigen")]:
-            delattr(plain, name)
+        plain = mixins.unmixed(self, Attached)
         plain._opt = {None: None}
+        _use_pyscfs_quadrature(plain)
         if isinstance(inner := vars(plain).get("_scf"), Attached):
             plain._scf = inner.undo_erigen()
         return plain
 
     def get_veff(self: Any, *args: Any, **kwargs: Any) -> Any:
         """PySCF hands over whole densities, and the backend takes the increments: it keeps their errors in check."""
+        choose_quadrature(self)
+        self._erigen_count_build()
         before = self.direct_scf, self._erigen_iterating
         self.direct_scf, self._erigen_iterating = self.direct_scf and not self._erigen_served, True
         try:
             return super().get_veff(*args, **kwargs)  # type: ignore[misc]
         finally:
             self.direct_scf, self._erigen_iterating = before
+
+    def gen_response(self: Any, *args: Any, **kwargs: Any) -> Any:
+        import_module("pyscf.scf._response_functions")  # which gives PySCF's classes this method
+        choose_quadrature(self)
+        return super().gen_response(*args, **kwargs)  # type: ignore[misc]
+
+    def initialize_grids(self: Any, *args: Any, **kwargs: Any) -> Any:
+        is_ours = isinstance(self._numint, Quadrature) and is_compiled()
+        with built_quickly(*[self.grids, self.nlcgrids] * is_ours):
+            return super().initialize_grids(*args, **kwargs)  # type: ignore[misc]
+
+    @timing.part("the first guess")
+    def get_init_guess(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return super().get_init_guess(*args, **kwargs)  # type: ignore[misc]
+
+    @timing.part("one-electron integrals")
+    def get_hcore(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return super().get_hcore(*args, **kwargs)  # type: ignore[misc]
 
     def build(self: Any, *args: Any, **kwargs: Any) -> Any:
         self._erigen_served = False
@@ -107,10 +135,15 @@ class Attached(metaclass=_PlacesIntegrals):
 
     def scf(self: Any, *args: Any, **kwargs: Any) -> Any:
         """With several ranks, only the first iterates: the others could round their way to another decision."""
-        solve = super().scf  # type: ignore[misc]
+        by_pyscf = super().scf  # type: ignore[misc]
+        is_plain = mixins.without(Attached, self, "scf") is scf.hf.SCF.scf and kwargs.keys() <= {"dm0"}
+        solve = partial(solver.solve, self, by_pyscf) if is_plain else by_pyscf
 
         def solved() -> tuple[Any, dict[str, Any]]:
-            return solve(*args, **kwargs), {name: vars(self)[name] for name in _RESULTS if name in vars(self)}
+            choose_quadrature(self)
+            with solver.watched(self):
+                energy = solve(*args, **kwargs)
+            return energy, {name: vars(self)[name] for name in _RESULTS if name in vars(self)}
 
         self._erigen = self._erigen.at(self.mol)
         team = self._erigen.choice.engine.team
@@ -128,6 +161,8 @@ class Attached(metaclass=_PlacesIntegrals):
             dependence.check_orbitals(self, backend.overlap, backend.choice.options["bits"])
         else:
             backend.note_host_share(self)
+        if backend.choice.quadrature and not isinstance(numint := vars(self).get("_numint"), Quadrature | None):
+            backend.note(self, f"this quadrature is left to PySCF, because its integrator is {type(numint).__name__}")
         return super()._finalize()  # type: ignore[misc]
 
     def nuc_grad_method(self: Any) -> Any:
@@ -146,7 +181,7 @@ class Attached(metaclass=_PlacesIntegrals):
         return mix_in(super()._transfer_attrs_(dst), self._erigen)  # type: ignore[misc]
 
     def __reduce_ex__(self: Any, protocol: Any) -> Any:
-        return reduced(self, self.__getstate__())
+        return mixins.reduced(self, self.__getstate__())
 
 
 def _gradients() -> Any:
@@ -161,9 +196,25 @@ def mix_in(mf: Any, backend: Backend) -> Any:
     if mf._eri is not None and mf.mo_coeff is None:  # no earlier SCF left it there, so the user did
         lib.logger.warn(mf, ERI_IGNORED)
     mf._erigen, mf._eri = backend, None
+    choose_quadrature(mf)
     if isinstance(inner := vars(mf).get("_scf"), scf.hf.SCF):  # the second-order solver wraps another object
         mix_in(inner, backend)
     return mf
+
+
+def choose_quadrature(mf: Any) -> None:
+    """Again before each use, since a script may put another integrator in `mf._numint` at any time."""
+    if "_numint" not in vars(mf):
+        return
+    if mf._erigen.choice.quadrature:
+        mf._numint = with_quadrature(mf)
+    else:
+        _use_pyscfs_quadrature(mf)
+
+
+def _use_pyscfs_quadrature(mf: Any) -> None:
+    if isinstance(vars(mf).get("_numint"), Quadrature):
+        mf._numint = mixins.unmixed(mf._numint, Quadrature)
 
 
 def require_no_tensor(mf: Any) -> None:
@@ -172,23 +223,3 @@ def require_no_tensor(mf: Any) -> None:
             f"mol.incore_anyway asks for mf._eri, which erigen never forms. Leave it unset: {_FULL_TENSOR}. "
             "Or go back to PySCF's integrals with mf.undo_erigen()"
         )
-
-
-def reduced(mixed: Any, state: Any) -> Any:
-    """What `__reduce_ex__` returns for an object whose class was made on the fly."""
-    return _blank, (_recipe(type(mixed)),), state
-
-
-def _recipe(cls: type) -> Any:
-    """Pickle finds a class by its name, which those that PySCF makes on the fly do not have."""
-    if vars(cls).get("__name_mixin__") != cls.__name__ or len(cls.__bases__) < 2:
-        return cls
-    return cls.__name__, tuple(map(_recipe, cls.__bases__))
-
-
-def _class_of(recipe: Any) -> Any:
-    return recipe if isinstance(recipe, type) else lib.make_class(tuple(map(_class_of, recipe[1])), recipe[0])
-
-
-def _blank(recipe: Any) -> Any:
-    return object.__new__(_class_of(recipe))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyscf import lib, scf
 
-from sw.chem import dependence
+from sw.chem import dependence, timing
 from sw.chem.direct.builder import Direct
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.libcint import Libcint
@@ -23,6 +23,8 @@ from sw.chem.scf.choice import Choice
 from sw.chem.shells import Basis, beyond_the_kernels, fingerprint, require_molecule, snapshot
 from sw.chem.store.store import Store, require_room
 from sw.rys import Doubles
+
+StandIn = Callable[[Stack, Anchor, float], JK]  # roughly, the change from the anchor to the densities, for an omega
 
 _ATOMS_THRESHOLD = 1e-2  # of the usual one: what the atoms' build leaves out has one sign, and meets the whole density
 _ATOMS_FLOAT64_FROM = 1e-3
@@ -119,25 +121,51 @@ class Backend:
         self.store = None if self.engine else store
         return store
 
-    def get_jk(self, mf: Any, dm: ArrayLike, with_j: bool, with_k: bool, omega: float, iterating: bool) -> JK:
-        """If `iterating`, these are the densities of an SCF, and the next ones will be much like them."""
-        return in_batches(
-            lambda some: self._anchored(mf, some, with_j, with_k, omega, iterating), dm, self.mol.nao_nr()
-        )
+    def get_jk(
+        self,
+        mf: Any,
+        dm: ArrayLike,
+        with_j: bool,
+        with_k: bool,
+        omega: float,
+        iterating: bool,
+        stand_in: StandIn | None,
+    ) -> JK:
+        """If `iterating`, these are the densities of an SCF, and the next ones will be much like them.
 
-    def _anchored(self, mf: Any, dm: ArrayLike, with_j: bool, with_k: bool, omega: float, iterating: bool) -> JK:
+        A `stand_in` supplies the change since the latest build, and leaves no trace.
+        """
+        with timing.part("J and K: the host's work"):
+            return in_batches(
+                lambda some: self._anchored(mf, some, with_j, with_k, omega, iterating, stand_in), dm, self.mol.nao_nr()
+            )
+
+    def _anchored(
+        self,
+        mf: Any,
+        dm: ArrayLike,
+        with_j: bool,
+        with_k: bool,
+        omega: float,
+        iterating: bool,
+        stand_in: StandIn | None,
+    ) -> JK:
         densities = density_stack(dm, self.mol.nao_nr())
         self._prepare(mf, densities if iterating else densities[:0])
-        anchor = self._atoms_for(mf, omega).anchor_for(densities, with_j, with_k)
+        anchor = self._atoms_for(mf, omega, with_k).anchor_for(densities, with_j, with_k)
         kind = omega, with_j, with_k, densities.shape, densities.dtype
         latest = self._latest.get(kind) if iterating else None
         if latest:
             reach = anchor.distance(densities) if latest.steps < _MOST_INCREMENTS else _SETTLED
             anchor = latest if latest.distance(densities) < reach else anchor
-        anchor = anchor.moved_to(densities, lambda step: self._coarse(mf, step, with_j, with_k, omega))
-        if iterating and (self.engine or omega):  # the store's sums are float64, so increments would gain nothing
-            self._latest[kind] = anchor
-        j, k = (None if matrix is None else matrix.reshape(np.shape(dm)) for matrix in anchor.matrices())
+        if stand_in and not np.iscomplexobj(densities):
+            matrices = anchor.matrices_with(stand_in(densities, anchor, omega))
+        else:
+            anchor = anchor.moved_to(densities, lambda step: self._coarse(mf, step, with_j, with_k, omega))
+            if iterating and (self.engine or omega):  # the store's sums are float64, so increments would gain nothing
+                self._latest[kind] = anchor
+            matrices = anchor.matrices()
+        j, k = (None if matrix is None else matrix.reshape(np.shape(dm)) for matrix in matrices)
         return j, k
 
     def _prepare(self, mf: Any, scf_densities: Stack) -> None:
@@ -174,20 +202,20 @@ class Backend:
         engine = replace(engine, threshold=threshold)
         return self.direct.jk(engine, dm, with_j, with_k, omega, lambda line: self.note(mf, line), float64_from)
 
-    def _atoms_for(self, mf: Any, omega: float) -> Atoms:
-        if omega not in self._atoms:
+    def _atoms_for(self, mf: Any, omega: float, with_k: bool) -> Atoms:
+        if omega not in self._atoms or (with_k and self._atoms[omega].k is None):
             density = self.atomic_density
             if self.engine or omega:
-                j, k = self._direct(mf, density, True, True, omega, _ATOMS_THRESHOLD, _ATOMS_FLOAT64_FROM)
+                j, k = self._direct(mf, density, True, with_k, omega, _ATOMS_THRESHOLD, _ATOMS_FLOAT64_FROM)
             else:
                 settings = self.choice.engine
                 libcint = Libcint(self.mol, omega, _ATOMS_THRESHOLD * settings.threshold, settings.progress)
-                j, k = coulomb_and_exchange(libcint.digest, density, len(density))
-            assert j is not None and k is not None
+                j, k = coulomb_and_exchange(libcint.digest, density, len(density), True, with_k)
+            assert j is not None
             if len(self._atoms) > 3:  # a scan over omega must not pile them up
                 self._atoms.clear()
                 self.forget_iterations()
-            self._atoms[omega] = Atoms(density, j, k)
+            self._atoms[omega] = Atoms(density, j, k, self.mol.intor_symmetric("int1e_kin") if k is None else k)
         return self._atoms[omega]
 
 

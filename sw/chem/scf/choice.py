@@ -19,6 +19,8 @@ class Choice:
     jk: str  # "auto" here means the store where it serves, and otherwise direct mode
     engine: Engine
     options: dict[str, Any] = field(hash=False)  # of the store's kernels, all of them
+    quadrature: bool = True  # ours for the exchange-correlation terms, or else PySCF's
+    cheap_steps: bool = True
 
     @classmethod
     def of(

@@ -1,0 +1,92 @@
+"""Whether an SCF gains from cheap steps, and the stand-ins that it then uses."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from pyscf import lib, scf
+
+from sw.chem.cheap.auxiliary import auxiliary_molecule
+from sw.chem.cheap.coarse import Term, coarse_grid
+from sw.chem.cheap.fitted import Fit, FittedChanges, is_compiled
+from sw.chem.cheap.worth import objection_to_a_fit
+from sw.chem.mixins import temporarily
+from sw.chem.xc.numint import Quadrature
+
+LEAST_FUNCTIONS = 80  # a smaller molecule is quick as it is, and keeps to PySCF's path
+_PLAIN_MODULES = ("pyscf.scf.hf", "pyscf.scf.uhf", "pyscf.scf.rohf", "pyscf.lib.misc")
+
+
+class StandIns:
+    def __init__(self, mf: Any, auxiliary: Any, terms: dict[str, Term]) -> None:
+        self._mf, self._auxiliary, self._terms = mf, auxiliary, terms
+        # It is made at first use, since an object with its own J and K has none.
+        self._fit = cache(partial(Fit, mf._erigen.mol, auxiliary, mf._erigen.engine.progress))
+
+    @staticmethod
+    def may_serve(mf: Any) -> bool:
+        """Whatever carries a state from one iteration to the next, or judges them, expects a single run of them."""
+        is_wanted = mf._erigen.choice.cheap_steps and mf._erigen.engine and mf.mol.nao_nr() >= LEAST_FUNCTIONS
+        is_spatial = isinstance(mf, scf.hf.RHF | scf.uhf.UHF)
+        watches_the_loop = any(not _is_pyscfs(hook) for hook in (mf.pre_kernel, mf.post_kernel))
+        mixes_plainly = mf.diis is True and mf.DIIS is scf.diis.CDIIS and not (mf.diis_damp or mf.diis_file)
+        has_own_rules = not mixes_plainly or mf.check_convergence is not None or watches_the_loop
+        return bool(is_wanted and is_spatial and _is_pyscfs(mf.get_occ) and not has_own_rules)
+
+    @classmethod
+    def of(cls, mf: Any, density: Any) -> "StandIns | None":
+        """For an attached object that starts from `density`."""
+        terms = {}
+        if isinstance(mf, scf.hf.KohnShamDFT) and mf._numint._xc_type(mf.xc) != "HF":
+            if not (terms := _coarse_terms(mf, density)):
+                return None  # the quadrature would be paid for in more iterations
+        auxiliary = _auxiliary_molecule(mf)
+        return cls(mf, auxiliary, terms) if auxiliary or terms else None
+
+    def __str__(self) -> str:
+        fitted = [f"J and K fitted with {self._auxiliary.nao_nr()} functions"] if self._auxiliary else []
+        return " and ".join(fitted + ["a coarse grid"] * bool(self._terms))
+
+    @contextmanager
+    def cheap(self) -> Iterator[None]:
+        fitted = FittedChanges(self._fit) if self._auxiliary else None
+        with self._in_place(True), temporarily(self._mf, _erigen_stand_in=fitted):
+            yield
+
+    def exact(self) -> Any:
+        return self._in_place(False)
+
+    @contextmanager
+    def _in_place(self, is_cheap: bool) -> Iterator[None]:
+        for term in self._terms.values():
+            term.is_cheap = is_cheap
+        with temporarily(getattr(self._mf, "_numint", None), **self._terms):
+            yield
+
+
+def _is_pyscfs(method: Any) -> bool:
+    return (getattr(method, "__module__", None) or "").removesuffix("_symm") in _PLAIN_MODULES
+
+
+def _auxiliary_molecule(mf: Any) -> Any:
+    """None where J and K are better built exactly. A card or a team of ranks is faster than a fit on this CPU."""
+    if not mf._erigen.engine.is_this_cpu_alone or vars(mf).get("with_df"):
+        return None
+    auxiliary = auxiliary_molecule(mf._erigen.mol)
+    if objection := objection_to_a_fit(mf, auxiliary):
+        lib.logger.info(mf, "erigen: no cycle takes J and K from a fit, because %s", objection)
+        return None
+    return auxiliary if is_compiled() else None
+
+
+def _coarse_terms(mf: Any, density: Any) -> dict[str, Term]:
+    numint = mf._numint
+    if not isinstance(numint, Quadrature) or numint.obstacle():
+        return {}
+    mf.initialize_grids(mf.mol, np.asanyarray(density))
+    if (coarse := coarse_grid(mf.mol, len(mf.grids.weights))) is None:
+        return {}
+    terms = {name: Term(getattr(numint, name), mf.grids, coarse) for name in ("nr_rks", "nr_uks")}
+    return terms | {"nr_nlc_vxc": Term(numint.nr_nlc_vxc, mf.nlcgrids)}

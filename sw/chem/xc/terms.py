@@ -1,0 +1,98 @@
+"""The terms of a density functional on one grid. Densities are real and symmetric: [spin, n, n], for 1 or 2 spins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sw.chem import timing
+from sw.chem.direct.progress import build_bar
+from sw.grid.integrator import Integrator
+from sw.rys import Doubles
+
+N_VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": 5}
+
+_POINTS_AT_ONCE = 1 << 15  # libxc's arrays then stay in the cache
+_BYTES_AT_ONCE = 200e6  # of a stack's fields and matrices: more would gain nothing
+
+
+class Potential(NamedTuple):
+    electrons: Doubles  # [spin]
+    energy: float
+    matrices: Doubles  # [spin, n, n]
+
+
+class Slopes(NamedTuple):
+    """The derivatives of the energy."""
+
+    by_function: Doubles  # [function, 3]
+    by_point: Doubles  # [point, 3]
+    by_weight: Doubles  # [point]
+
+
+@dataclass(frozen=True)
+class Terms:
+    integrator: Integrator
+    weights: Doubles
+    n_variables: int
+    functional: Callable[..., Any]  # PySCF's `eval_xc_eff`, with the functional's name given
+    progress: bool | None = None
+
+    def fields(self, densities: Doubles) -> Doubles:
+        """[density, variable, point]"""
+        with build_bar("Density on the grid", self.progress) as show:
+            return self.integrator.fields(densities, self.n_variables, show)
+
+    def potential(self, densities: Doubles) -> Potential:
+        electrons, energies, potentials = self._on_the_points(densities)
+        return Potential(electrons, float((energies * self.weights).sum()), self._matrices(potentials))
+
+    def slopes(self, densities: Doubles) -> Slopes:
+        _, energies, potentials = self._on_the_points(densities)
+        with build_bar("Gradient on the grid", self.progress) as show:
+            return Slopes(*self.integrator.gradient(densities, potentials, show), energies)
+
+    def response(self, kernel: Doubles, changes: Doubles, max_bytes: float) -> Doubles:
+        """The change of the potential for each of `changes` [change, spin, n, n].
+
+        `kernel` holds the functional's second derivatives, as [spin, variable, spin, variable, point].
+        """
+        _, n_spins, n, _ = changes.shape
+        width = n_spins * self.n_variables
+        kernel = kernel.reshape(width, width, len(self.weights))
+        bytes_of_one = 8 * (2 * width * len(self.weights) + 4 * n_spins * n * n)
+        at_once = max(1, int(min(max_bytes, _BYTES_AT_ONCE) // bytes_of_one))
+        responses = np.empty(changes.shape)
+        for first in range(0, len(changes), at_once):
+            some = changes[first : first + at_once]
+            sizes = np.abs(some).max(axis=(1, 2, 3), keepdims=True)  # screening then treats faint ones as any other
+            fields = self.fields((some / np.where(sizes, sizes, 1)).reshape(-1, n, n))
+            potentials = np.einsum("cxp,xyp->cyp", fields.reshape(len(some), width, -1), kernel)
+            potentials *= self.weights
+            responses[first : first + at_once] = sizes * self._matrices(potentials.reshape(fields.shape)).reshape(
+                some.shape
+            )
+        return responses
+
+    def _on_the_points(self, densities: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+        """The electrons of each spin, the energy in a unit of volume at each point, and the potential."""
+        fields = self.fields(densities)
+        electrons, energies = (fields[:, 0] * self.weights).sum(axis=1), fields[:, 0].sum(axis=0)
+        with timing.part("the functional, in libxc"):
+            for first in range(0, len(self.weights), _POINTS_AT_ONCE):
+                some = slice(first, first + _POINTS_AT_ONCE)
+                per_electron, derivatives = self.functional(as_pyscf(fields[..., some]), deriv=1)[:2]
+                energies[some] *= per_electron
+                potentials = fields[..., some]  # in their place
+                np.multiply(np.reshape(derivatives, potentials.shape), self.weights[some], out=potentials)
+        return electrons, energies, fields
+
+    def _matrices(self, potentials: Doubles) -> Doubles:
+        with build_bar("Potential on the grid", self.progress) as show:
+            return self.integrator.matrices(potentials, show)
+
+
+def as_pyscf(fields: Doubles) -> Doubles:
+    """PySCF leaves out the axis of a single spin, and that of a single variable."""
+    return fields.squeeze(tuple(axis for axis in (0, 1) if fields.shape[axis] == 1))
