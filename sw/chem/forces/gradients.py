@@ -7,6 +7,7 @@ from pyscf import lib
 from pyscf.grad import rhf, rks, uhf, uks
 
 from sw.chem import mixins, timing
+from sw.chem.blas import one_thread_if_small
 from sw.chem.forces.quadrature import quadrature_gradient
 from sw.chem.forces.two_electron import interactions_of, two_electron_gradient
 from sw.chem.shells import beyond_the_engine
@@ -54,7 +55,7 @@ class EngineGradients:
 
         team = backend.choice.engine.team  # all ranks get rank 0's bits, so that their optimisers take the same steps
         team.require_same(backend.key)
-        with timing.logged(self, "the gradient", "the rest of the gradient"):
+        with timing.logged(self, "the gradient", "the rest of the gradient"), one_thread_if_small(self.mol.nao_nr()):
             return team.together(electronic)
 
     def get_veff(self: Any, *args: Any, **kwargs: Any) -> Any:

@@ -9,6 +9,7 @@ from pyscf import lib, scf
 
 from hw.errors import ErigenError
 from sw.chem import dependence, mixins, timing
+from sw.chem.blas import one_thread_if_small
 from sw.chem.direct.single import operator_of
 from sw.chem.jk import JK
 from sw.chem.scf import solver
@@ -141,7 +142,7 @@ class Attached(metaclass=_PlacesIntegrals):
 
         def solved() -> tuple[Any, dict[str, Any]]:
             choose_quadrature(self)
-            with solver.watched(self):
+            with solver.watched(self), one_thread_if_small(self.mol.nao_nr()):
                 energy = solve(*args, **kwargs)
             return energy, {name: vars(self)[name] for name in _RESULTS if name in vars(self)}
 

@@ -21,6 +21,7 @@ from sw.rys import Doubles
 CUTOFF = 1e-10  # the matrices are then within about 2e-11 of those without screening
 
 _GRIDS_KEPT = 3
+_FUNCTIONAL = ("libxc", "eval_xc", "eval_xc1", "eval_xc_eff")
 _STEPS = ("block_loop", "eval_ao", "eval_rho", "eval_rho1", "eval_rho2", "_gen_rho_evaluator")  # that ours replaces
 
 
@@ -138,8 +139,9 @@ class Quadrature:
         if kind not in N_VARIABLES:
             raise NotCovered("" if kind == "HF" else f"{xc_code} is of the kind {kind}")
         integrator, functional = self._integrator(mol, grids), partial(self.eval_xc_eff, xc_code, xctype=kind)
+        is_libxc = all(mixins.without(Quadrature, self, name) is getattr(NumInt, name, None) for name in _FUNCTIONAL)
         progress = mf and mf._erigen.choice.engine.progress
-        return Terms(integrator, np.asarray(grids.weights), N_VARIABLES[kind], functional, progress)
+        return Terms(integrator, np.asarray(grids.weights), N_VARIABLES[kind], functional, is_libxc, progress)
 
     def obstacle(self) -> str | None:
         """Why no quadrature of this object is ours."""

@@ -1,19 +1,22 @@
 """The terms of a density functional on one grid. Densities are real and symmetric: [spin, n, n], for 1 or 2 spins."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyscf import lib
 
 from sw.chem import timing
 from sw.chem.direct.progress import build_bar
 from sw.grid.integrator import Integrator
+from sw.native.threads import allowed_threads
 from sw.rys import Doubles
 
 N_VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": 5}
 
-_POINTS_AT_ONCE = 1 << 15  # libxc's arrays then stay in the cache
+_POINTS_AT_ONCE = 1 << 12  # libxc's arrays then stay in the cache
 _BYTES_AT_ONCE = 200e6  # of a stack's fields and matrices: more would gain nothing
 
 
@@ -37,6 +40,7 @@ class Terms:
     weights: Doubles
     n_variables: int
     functional: Callable[..., Any]  # PySCF's `eval_xc_eff`, with the functional's name given
+    is_libxc: bool  # a functional of the user's own may not bear several threads
     progress: bool | None = None
 
     def fields(self, densities: Doubles) -> Doubles:
@@ -79,18 +83,34 @@ class Terms:
         """The electrons of each spin, the energy in a unit of volume at each point, and the potential."""
         fields = self.fields(densities)
         electrons, energies = (fields[:, 0] * self.weights).sum(axis=1), fields[:, 0].sum(axis=0)
+
+        def evaluate(first: int) -> None:
+            some = slice(first, first + _POINTS_AT_ONCE)
+            per_electron, derivatives = self.functional(as_pyscf(fields[..., some]), deriv=1)[:2]
+            energies[some] *= per_electron
+            potentials = fields[..., some]  # in their place
+            np.multiply(np.reshape(derivatives, potentials.shape), self.weights[some], out=potentials)
+
         with timing.part("the functional, in libxc"):
-            for first in range(0, len(self.weights), _POINTS_AT_ONCE):
-                some = slice(first, first + _POINTS_AT_ONCE)
-                per_electron, derivatives = self.functional(as_pyscf(fields[..., some]), deriv=1)[:2]
-                energies[some] *= per_electron
-                potentials = fields[..., some]  # in their place
-                np.multiply(np.reshape(derivatives, potentials.shape), self.weights[some], out=potentials)
+            _for_each(evaluate, range(0, len(self.weights), _POINTS_AT_ONCE), allowed_threads() if self.is_libxc else 1)
         return electrons, energies, fields
 
     def _matrices(self, potentials: Doubles) -> Doubles:
         with build_bar("Potential on the grid", self.progress) as show:
             return self.integrator.matrices(potentials, show)
+
+
+def _for_each(work: Callable[[int], None], items: range, threads: int) -> None:
+    """PySCF's OpenMP threads would share only libxc's part of the work, and then spin while ours run."""
+    if threads == 1:
+        for item in items:
+            work(item)
+        return
+    pool = ThreadPoolExecutor(threads, initializer=lib.num_threads, initargs=(1,))
+    try:
+        list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def as_pyscf(fields: Doubles) -> Doubles:
