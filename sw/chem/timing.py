@@ -29,15 +29,15 @@ class Stopwatch:
             yield self
         finally:
             _running.reset(token)
-            self._lap()
+            self.lap()
 
     def enter(self, name: str) -> None:
-        self._lap()
+        self.lap()
         self._parts.append(name)
         self.visits[name] += 1
 
     def leave(self) -> None:
-        self._lap()
+        self.lap()
         self._parts.pop()
 
     def table(self) -> list[str]:
@@ -48,7 +48,7 @@ class Stopwatch:
         heading = f"{'':48}{'calls':>6}{'wall s':>10}{'CPU s':>10}"
         return [heading, *(f"  {name:46}{calls:>6}{wall:10.2f}{cpu:10.2f}" for name, calls, wall, cpu in rows)]
 
-    def _lap(self) -> None:
+    def lap(self) -> None:
         (cpu, wall), self._since = self._since, (time.process_time(), time.perf_counter())
         self.cpu_seconds[self._parts[-1]] += self._since[0] - cpu
         self.wall_seconds[self._parts[-1]] += self._since[1] - wall

@@ -14,7 +14,7 @@ from sw.rys import Doubles
 
 _RATIO = 2.8  # of neighbouring exponents
 # For s to g, the exponents run from this multiple of the atom's most diffuse one, to that multiple of Z².
-_LOWEST, _HIGHEST = (2.0, 2.3, 2.6, 5.0, 10.0), (2.0, 0.4, 0.13, 0.04, 0.02)
+_LOWEST, _HIGHEST = (1.5, 1.8, 2.0, 5.0, 10.0), (2.0, 0.4, 0.13, 0.04, 0.02)
 _LOWEST_OF_HYDROGEN, _HIGHEST_OF_HYDROGEN = (2.0, 4.6, 7.0, 10.0, 20.0), (2.0, 1.0, 0.5, 0.5, 0.5)  # and helium
 _FADED = 11.0  # two shells whose Gaussians overlap by less than e to minus this are left out
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,8 @@ _PLAIN_MODULES = ("pyscf.scf.hf", "pyscf.scf.uhf", "pyscf.scf.rohf", "pyscf.lib.
 class StandIns:
     def __init__(self, mf: Any, auxiliary: Any, terms: dict[str, Term]) -> None:
         self._mf, self._auxiliary, self._terms = mf, auxiliary, terms
-        # It is made at first use, since an object with its own J and K has none.
-        self._fit = cache(partial(Fit, mf._erigen.mol, auxiliary, mf._erigen.engine.progress))
+        make_fit = partial(Fit, mf._erigen.mol, auxiliary, mf._erigen.engine.progress)
+        self._fitted = FittedChanges(make_fit) if auxiliary else None
 
     @staticmethod
     def may_serve(mf: Any) -> bool:
@@ -51,8 +51,7 @@ class StandIns:
 
     @contextmanager
     def cheap(self) -> Iterator[None]:
-        fitted = FittedChanges(self._fit) if self._auxiliary else None
-        with self._in_place(True), temporarily(self._mf, _erigen_stand_in=fitted):
+        with self._in_place(True), temporarily(self._mf, _erigen_stand_in=self._fitted):
             yield
 
     def exact(self) -> Any:
