@@ -8,7 +8,14 @@
 #include <type_traits>
 
 #if defined(__x86_64__)
+// GCC 12 takes the placeholder operands in its own AVX-512 intrinsics for variables that were never set.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 #include <immintrin.h>
+#pragma GCC diagnostic pop
 #endif
 
 #define INLINE inline __attribute__((always_inline))
@@ -51,6 +58,8 @@ INLINE T* opaque(T* pointer) {
   asm("" : "+r"(pointer));
   return pointer;
 }
+
+INLINE Vector* opaque(Vector* pointer) { return static_cast<Vector*>(opaque<void>(pointer)); }  // keeps its alignment
 
 INLINE Vector splat(Real value) { return value - Vector{}; }
 INLINE Ints larger(Ints a, Ints b) { return a > b ? a : b; }

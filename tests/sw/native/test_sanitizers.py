@@ -1,0 +1,67 @@
+"""The host's native code compiles without a warning, and its tests pass under the address and behaviour sanitizers."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sw.native import loader
+from sw.native.vectors import AVX2, AVX512, PORTABLE, usable_vectors
+
+ROOT = Path(__file__).parents[3]
+CHECKS = "-Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fno-var-tracking"
+
+
+@pytest.mark.parametrize(
+    "tests",
+    [
+        "tests/sw/grid",
+        "tests/sw/fit",
+        "tests/sw/engine/model/test_bits.py::test_each_kind_on_a_stack_of_densities tests/sw/chem/test_jk.py",
+        "tests/sw/kernel/test_packing.py tests/sw/kernel/test_unpacking.py tests/sw/kernel/test_native_graphs.py",
+    ],
+    ids=["grid", "fit", "model", "kernels"],
+)
+def test_under_the_sanitizers(tests):
+    runtimes = [
+        subprocess.check_output(["g++", f"-print-file-name={name}.so"], text=True).strip()
+        for name in ("libasan", "libstdc++")
+    ]
+    settings = {
+        "CC": f"gcc {CHECKS}",
+        "CXX": f"g++ {CHECKS}",
+        "LD_PRELOAD": " ".join(runtimes),
+        "ASAN_OPTIONS": "detect_leaks=0",
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-x",
+        "-p",
+        "no:cacheprovider",
+        "--capture=sys",
+        "-W",
+        "error:erigen will",
+        *tests.split(),
+    ]
+    result = subprocess.run(command, cwd=ROOT, env=os.environ | settings, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+
+
+@pytest.mark.skipif(usable_vectors() == (PORTABLE,), reason="needs an x86 compiler")
+@pytest.mark.parametrize(
+    "vectors", [each for each in (AVX512, AVX2) if each not in usable_vectors()], ids=lambda each: each.name
+)
+def test_the_instructions_that_this_cpu_lacks_compile_too(vectors, monkeypatch):
+    from sw.engine.model.loader import worker
+    from sw.fit.library import libraries
+    from sw.grid.library import library
+
+    monkeypatch.setenv("CXX", "g++ -Werror")
+    monkeypatch.setattr(loader.ctypes, "CDLL", lambda path: type("Unloaded", (), {"work": Path(path)}))
+    built = [library.__wrapped__(vectors).work, *(each.work for each in libraries.__wrapped__(vectors))]
+    assert all(path.stat().st_size for path in (*built, worker.__wrapped__(vectors, False)))
