@@ -28,6 +28,7 @@ MAY_IMPORT = {
     "sw.rys.tabulate": [*_LIB, "hw.rys", "sw.rys", "hw.cli"],
     "sw.devices": [*_LIB, "hw.platform"],
     "sw.simulation": [*_LIB, "hw.platform", *_HOST_BASICS, "sw.devices"],
+    **{name: [*_HOST_BASICS, "sw.rys"] for name in ("sw.grid", "sw.fit")},
     "sw.kernel": [*_HOST, "hw.kernel"],
     "sw.engine": [*_HOST, "hw.engine", "sw.chem"],
     "sw": ["hw"],

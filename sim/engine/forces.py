@@ -48,7 +48,7 @@ def measure_gradient(mol: Any, dm: Doubles, spec: EngineSpec) -> tuple[Report, D
         watch.restart()
         gradient = two_electron_gradient(molecule, TimedEngine(watch=watch), mol.natm, dm, [Interaction(0, 1, 1)])
     watch.lap()
-    seconds, card = watch.seconds, on_card(molecule.tables, watch.builds["forces_device"], spec)
+    seconds, card = watch.cpu_seconds, on_card(molecule.tables, watch.builds["forces_device"], spec)
     beside_the_device = seconds["host"] + seconds["forces_float64"]
     report = {
         "functions": int(mol.nao),

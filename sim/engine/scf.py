@@ -6,11 +6,7 @@ The model is compiled beforehand if the cache lacks it.
 
 import argparse
 import json
-import multiprocessing
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +15,7 @@ import numpy as np
 import sw
 from hw import cli
 from hw.errors import ErigenError
+from sim.apart import in_a_new_process, peak_bytes
 from sw.molecules import chemistry
 
 RIVALS = {
@@ -72,17 +69,12 @@ def _measured(path: Path, basis: str, how: str) -> dict[str, Any]:
     energy = float(mf.kernel())
     return {
         "cpu_seconds": time.process_time() - started,
-        "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+        "peak_bytes": peak_bytes(),
         "cycles": mf.cycles,
         "converged": bool(mf.converged),
         "energy": energy,
         "threads": lib.num_threads(),
     }
-
-
-def _in_a_new_process(work: Any, *args: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *args).result()
 
 
 def _as_text(runs: dict[str, dict[str, Any]]) -> str:
@@ -97,8 +89,8 @@ def _as_text(runs: dict[str, dict[str, Any]]) -> str:
 
 def main(argv: list[str] | None = None) -> int:
     args = parser().parse_args(argv)
-    _in_a_new_process(_compile_model, args.molecule, args.basis)
-    runs = {how: _in_a_new_process(_measured, args.molecule, args.basis, how) for how in ["erigen", *args.against]}
+    in_a_new_process(_compile_model, args.molecule, args.basis)
+    runs = {how: in_a_new_process(_measured, args.molecule, args.basis, how) for how in ["erigen", *args.against]}
     for how in args.against:
         runs[how]["energy_difference"] = runs["erigen"]["energy"] - runs[how]["energy"]
         runs[how]["time_ratio"] = runs["erigen"]["cpu_seconds"] / runs[how]["cpu_seconds"]

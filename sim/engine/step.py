@@ -1,7 +1,6 @@
 """One whole step of geomeTRIC on `model`, by part, and the same step projected for a card."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from pyscf import scf
@@ -9,11 +8,8 @@ from pyscf import scf
 from hw.engine.spec import EngineSpec
 from hw.errors import ErigenError
 from sim.engine.geometry import on_card
-from sim.engine.stopwatch import Stopwatch, TimedEngine
+from sim.engine.stopwatch import Stopwatch, attached_as_to_a_card
 from sw.chem.forces.optimization import run_geometric
-from sw.chem.scf.attached import mix_in
-from sw.chem.scf.backend import Backend
-from sw.chem.scf.choice import Choice
 from sw.rys import Doubles
 
 
@@ -24,8 +20,7 @@ class _Enough(Exception):
 def measure_step(mol: Any, dm: Doubles, spec: EngineSpec) -> dict[str, Any]:
     """From the gradient at `mol`, whose SCF starts from `dm`, to the gradient at the next geometry."""
     watch = Stopwatch("optimizer")
-    choice = replace(Choice.of("direct", "model", {}), engine=TimedEngine(watch=watch))
-    mf = mix_in(scf.RHF(mol).set(chkfile=None), Backend(choice, mol))
+    mf = attached_as_to_a_card(scf.RHF(mol).set(chkfile=None), watch)
     mf.kernel(dm)
     scanner = mf.nuc_grad_method().as_scanner()
     scanner.kernel = watch.timed("gradient_rest", scanner.kernel)
@@ -45,7 +40,7 @@ def measure_step(mol: Any, dm: Doubles, spec: EngineSpec) -> dict[str, Any]:
     with suppress(_Enough):
         run_geometric(scanner, at_a_geometry, max_steps=2)
 
-    tables, on_model = scanner.base._erigen.direct.molecule.tables, dict(watch.seconds)
+    tables, on_model = scanner.base._erigen.direct.molecule.tables, dict(watch.cpu_seconds)
     cards = {part: on_card(tables, builds, spec) for part, builds in watch.builds.items()}
     projected = on_model | {part: card.seconds for part, card in cards.items()}
     return {

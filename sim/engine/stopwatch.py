@@ -1,51 +1,51 @@
 """CPU time by part of a calculation, and the builds that each part gave to the device."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sw.chem import timing
 from sw.chem.direct.engine import Engine
+from sw.chem.scf.attached import mix_in
+from sw.chem.scf.backend import Backend
+from sw.chem.scf.choice import Choice
 from sw.engine.build import Build, Sums
 from sw.engine.tables import Tables
 
 
-class Stopwatch:
-    """Time goes to the innermost part that is running, so the parts add up to the whole."""
+class Stopwatch(timing.Stopwatch):
+    """Its parts are the functions that a benchmark wraps, and not those that the library names."""
 
     def __init__(self, outermost: str) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
+        super().__init__(outermost)
         self.builds: dict[str, list[Build]] = defaultdict(list)
-        self._running, self._since = [outermost], time.process_time()
 
     def restart(self) -> None:
         self.lap()
-        self.seconds.clear()
+        self.cpu_seconds.clear()
         self.builds.clear()
-
-    def lap(self) -> None:
-        before, self._since = self._since, time.process_time()
-        self.seconds[self._running[-1]] += self._since - before
 
     def timed(self, part: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def as_that_part(*args: Any, **kwargs: Any) -> Any:
-            self.lap()
-            self._running.append(part)
+            self.enter(part)
             try:
                 return function(*args, **kwargs)
             finally:
-                self.lap()
-                self._running.pop()
+                self.leave()
 
         return as_that_part
 
 
 @dataclass(frozen=True)
 class TimedEngine(Engine):
-    """Its parts are `jk_device`, `jk_float64`, `forces_device` and `forces_float64`."""
+    """The model in a card's place. Its parts are `jk_device`, `jk_float64`, `forces_device` and `forces_float64`."""
 
     watch: Stopwatch = field(kw_only=True)
+
+    @property
+    def is_this_cpu_alone(self) -> bool:
+        return False
 
     def run(self, tables: Tables, build: Build) -> Sums:
         self.watch.builds[f"{_purpose(build)}_device"].append(build)
@@ -53,6 +53,11 @@ class TimedEngine(Engine):
 
     def run_on_host(self, tables: Tables, build: Build) -> Sums:
         return self.watch.timed(f"{_purpose(build)}_float64", super().run_on_host)(tables, build)
+
+
+def attached_as_to_a_card(mf: Any, watch: Stopwatch) -> Any:
+    choice = replace(Choice.of("direct", "model", {}), engine=TimedEngine(watch=watch))
+    return mix_in(mf, Backend(choice, mf.mol))
 
 
 def _purpose(build: Build) -> str:

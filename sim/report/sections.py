@@ -18,6 +18,10 @@ class Section(NamedTuple):
 
 MOLECULES = "ERIGEN_MOLECULES"  # the environment variable that names their folder
 SECTIONS = {
+    "race": Section("sim.report.race.jobs", ("race headline", "race times", "race errors", "race parts")),
+    "race-large": Section("sim.report.race.large", ("race large",), True),
+    "race-machine": Section("sim.report.race.machine", ("race machine",)),
+    "race-dynamics": Section("sim.report.race.dynamics", ("race dynamics",)),
     "rates": Section("sim.report.rates", ("headline", "summary", "cycles", "turns", "pairs", "geris")),
     "cpu": Section("sim.report.cpu", ("libraries", "host")),
     "job": Section("sim.report.whole_job", ("job",)),
@@ -26,7 +30,7 @@ SECTIONS = {
     "area": Section("sim.report.area", ("estimates", "soft units")),
     "ecp5": Section("sim.report.ecp5", ("ecp5",)),
     "simulator": Section("sim.report.simulator", ("simulator",)),
-    "engine-speed": Section("sim.report.engine.speed", ("engine headline", "engine times", "engine cycles"), True),
+    "engine-speed": Section("sim.report.engine.speed", ("engine times", "engine cycles"), True),
     "engine-evidence": Section("sim.report.engine.evidence", ("engine predictions", "engine designs"), True),
     "engine-area": Section("sim.report.engine.area", ("engine area",)),
 }

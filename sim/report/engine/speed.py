@@ -39,7 +39,6 @@ def remake(docs: Path) -> dict[str, str]:
         for name, label in bench.PROFILE.items()
     ]
     return {
-        "engine headline": table(headings, [row for title, row in times.items() if reports[title]["pyscf"]]),
         "engine times": table(headings, times.values()),
         "engine cycles": table(["", *reports], rows),
     }

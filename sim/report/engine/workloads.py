@@ -18,12 +18,14 @@ WORKLOADS = {
 }
 
 
-def workloads() -> dict[str, tuple[Any, Any]]:
-    """Each molecule with its density."""
+def molecule_file(name: str) -> Path:
     if not (folder := os.environ.get(MOLECULES)):
         files = ", ".join(dict.fromkeys(f"{name}.xyz" for name, _ in WORKLOADS.values()))
         raise ErigenError(f"set {MOLECULES} to a folder with {files}, or choose other sections with --only")
-    molecules = {
-        title: build_molecule(Path(folder) / f"{name}.xyz", basis) for title, (name, basis) in WORKLOADS.items()
-    }
+    return Path(folder) / f"{name}.xyz"
+
+
+def workloads() -> dict[str, tuple[Any, Any]]:
+    """Each molecule with its density."""
+    molecules = {title: build_molecule(molecule_file(name), basis) for title, (name, basis) in WORKLOADS.items()}
     return {title: (mol, benchmark_density(mol)) for title, mol in molecules.items()}

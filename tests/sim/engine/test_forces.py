@@ -49,8 +49,8 @@ def test_what_it_cannot_time_is_refused(benchmark, tmp_path):
 
 
 def test_time_goes_to_the_innermost_part(monkeypatch):
-    monkeypatch.setattr(stopwatch.time, "process_time", iter([0, 1, 3, 7, 15, 31]).__next__)
+    monkeypatch.setattr(stopwatch.timing.time, "process_time", iter([0, 1, 3, 7, 15, 31]).__next__)
     watch = stopwatch.Stopwatch("rest")
     assert watch.timed("outer", watch.timed("inner", abs))(-2) == 2
     watch.lap()
-    assert watch.seconds == {"rest": 1 + 16, "outer": 2 + 8, "inner": 4}
+    assert watch.cpu_seconds == {"rest": 1 + 16, "outer": 2 + 8, "inner": 4}
