@@ -17,6 +17,7 @@ from hw.cli import kernel_options
 from hw.errors import ErigenError
 from hw.rys.quartet import QuartetClass
 from sw.chem import overlap, report
+from sw.chem.direct.progress import Display
 from sw.chem.forces import command as forces
 from sw.chem.method import ORBITAL_CONVERGENCE, Method
 from sw.chem.molecule import read_molecule
@@ -73,7 +74,7 @@ def _calculate(args: argparse.Namespace, team: Team) -> report.Report:
             bar.set_postfix_str(f"{state['e_tot']:.8f} hartree", refresh=False)
             bar.update()
 
-        mf.callback = show
+        mf.callback = Display(show)
         mix_in(mf, backend).kernel()
     finished = time.perf_counter()
     mf, derivatives = forces.after_scf(mf, args)

@@ -17,7 +17,7 @@ def without(ours: type | tuple[type, ...], mixed: Any, name: str) -> Any:
 @contextmanager
 def temporarily(owner: Any, **attributes: Any) -> Iterator[None]:
     """PySCF's `temporary_env` would leave a method that it has replaced on the instance, where copies then find it."""
-    own = vars(owner) if attributes else {}
+    own = vars(owner)
     before = {name: own[name] for name in attributes if name in own}
     own.update(attributes)
     try:

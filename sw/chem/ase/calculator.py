@@ -125,7 +125,7 @@ class Erigen(Calculator):
         mf = self._method.mean_field(mol, self._customised)
         for note in self._method.notes:
             lib.logger.note(mf, "erigen: %s", note)
-        settings = {name: self.parameters[name] for name in ("device", "threshold")}
+        settings = {name: self.parameters[name] for name in ("device", "threshold", "quadrature", "cheap_steps")}
         return attach(mf, jk="direct", **settings).as_scanner()
 
     def _customised(self, mf: Any) -> Any:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hw.errors import ErigenError
 from sw.chem.method import CONVERGENCE
 
@@ -29,8 +31,8 @@ def _whole(description: str, least: float = -math.inf, most: float = math.inf) -
 
 
 _NAME = _Kind("a name", lambda value: isinstance(value, str), str)
-_NAME_OR_FILE = _Kind("a name or a file", lambda value: isinstance(value, str | os.PathLike), os.fspath)
-_SWITCH = _Kind("True or False", lambda value: isinstance(value, bool), bool)
+_NAME_OR_FILE = _Kind("a name or a file", lambda value: isinstance(value, str | os.PathLike) and value != "", os.fspath)
+_SWITCH = _Kind("True or False", lambda value: isinstance(value, bool | np.bool_), bool)
 _FRACTION = _Kind("a number between 0 and 1", lambda value: _is_number(value) and 0 < value < 1, float)
 _LEVEL = _whole("a whole number from 0 to 9", 0, 9)
 
@@ -44,6 +46,8 @@ _PARAMETERS: dict[str, tuple[_Kind, Any]] = {
     "spin": (_whole("the number of unpaired electrons", least=0), None),
     "device": (_NAME, "model"),
     "threshold": (_FRACTION, None),
+    "quadrature": (_SWITCH, True),
+    "cheap_steps": (_SWITCH, True),
     "grid_level": (_LEVEL, None),
     "grid_response": (_SWITCH, False),
     "conv_tol": (_FRACTION, CONVERGENCE),

@@ -8,7 +8,7 @@ from pyscf import lib, scf
 from sw.chem.dependence import dropped_below
 from sw.rys import Doubles
 
-_LEAST_SPACE = 12
+_LEAST_SPACE = 12  # near the solution. Far from it, a longer memory than PySCF's can lead a hard case astray
 
 
 class Pulay(lib.diis.DIIS):
@@ -16,7 +16,7 @@ class Pulay(lib.diis.DIIS):
 
     def __init__(self, mf: Any, overlap: Doubles) -> None:
         super().__init__(mf)
-        self.space = max(mf.diis_space, _LEAST_SPACE)
+        self.space = mf.diis_space
         self._overlap = overlap
         # A grid need not have the molecule's symmetry, and what it adds between two irreps never goes away.
         is_symmetric = isinstance(mf, scf.hf_symm.RHF | scf.hf_symm.ROHF | scf.uhf_symm.UHF) and mf.mol.symmetry
@@ -42,7 +42,7 @@ class Pulay(lib.diis.DIIS):
 
     def shift(self, density: Doubles, correction: Doubles) -> None:
         """The Fock matrix of `density` has changed, and those of the densities near it have changed alike."""
-        error = self._error(density, correction)
+        self.space, error = max(self.space, _LEAST_SPACE), self._error(density, correction)
         for fock, each in zip(self._focks, self._errors, strict=True):
             fock += correction
             each += error

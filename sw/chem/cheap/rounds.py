@@ -20,6 +20,7 @@ _GAIN = 3e-3  # a round's goal, beside the residual before it
 _MARGIN = 0.3  # of the tolerance: the last round leaves the rest to the stand-ins' error
 _LEAST_GAIN = 0.3  # or PySCF's plain iterations would do as well
 _MOST_ROUNDS = 8
+_MOST_CYCLES = 25  # of a round: an SCF that needs more is a hard one, and is better left to PySCF's own path
 
 
 class Outcome(NamedTuple):
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 def converge(mf: Any, stand_ins: StandIns, density: Any) -> Outcome:
-    """If it converges, `mf` has the results. Otherwise plain iterations can go on from the density."""
+    """If it converges, `mf` has the results. Otherwise plain cycles can start from the last good density."""
     tolerance = min(mf.conv_tol_grad or math.inf, math.sqrt(mf.conv_tol))
     core, overlap = mf.get_hcore(mf.mol), mf.get_ovlp(mf.mol)
     pulay, latest = Pulay(mf, overlap), {}
@@ -41,18 +42,20 @@ def converge(mf: Any, stand_ins: StandIns, density: Any) -> Outcome:
 
     goal, residual, cycles = max(_FIRST_GOAL, _MARGIN * tolerance), math.inf, 0
     for number in range(_MOST_ROUNDS):
-        settings = {"get_hcore": lambda *_: core, "diis": pulay, "max_cycle": mf.max_cycle - cycles}
-        with (
-            stand_ins.cheap(),
-            temporarily(mf, **settings, diis_start_cycle=0 if number else mf.diis_start_cycle),
-        ):
+        settings = {
+            "get_hcore": lambda *_: core,
+            "diis": pulay,
+            "diis_start_cycle": 0 if number else mf.diis_start_cycle,
+            "max_cycle": min(_MOST_CYCLES, mf.max_cycle - cycles),
+        }
+        with stand_ins.cheap(), temporarily(mf, **settings):
             reached, _, _, orbitals, occupations = scf.hf.kernel(
                 mf, math.inf, goal, dm0=density, callback=after_cycle, conv_check=False
             )
         cycles += mf.cycles
-        density = mf.make_rdm1(orbitals, occupations)
         if not reached:
             break
+        density = mf.make_rdm1(orbitals, occupations)
 
         with stand_ins.exact():
             potential = mf.get_veff(mf.mol, density)
@@ -60,8 +63,10 @@ def converge(mf: Any, stand_ins: StandIns, density: Any) -> Outcome:
         before, residual = residual, float(np.linalg.norm(mf.get_grad(orbitals, occupations, fock)))
         lib.logger.info(mf, "erigen: exact build %d  E= %.15g  |g|= %4.3g", number + 1, energy, residual)
         if residual < tolerance:
-            mf.mo_energy, mf.mo_coeff = mf.canonicalize(orbitals, occupations, fock)
-            mf.e_tot, mf.mo_occ = energy, occupations
+            levels, orbitals = mf.canonicalize(orbitals, occupations, fock)
+            if mf.conv_check and not np.array_equal(mf.get_occ(levels, orbitals), occupations):
+                break  # a level shift has held other orbitals than the lowest, and PySCF's own check must judge that
+            mf.e_tot, mf.mo_energy, mf.mo_coeff, mf.mo_occ = energy, levels, orbitals, occupations
             return Outcome(True, density, cycles)
         if not residual < _LEAST_GAIN * before or cycles >= mf.max_cycle:
             break

@@ -12,8 +12,9 @@ from sw.chem.cheap.auxiliary import auxiliary_molecule
 from sw.chem.cheap.coarse import Term, coarse_grid
 from sw.chem.cheap.fitted import Fit, FittedChanges, is_compiled
 from sw.chem.cheap.worth import objection_to_a_fit
+from sw.chem.direct.progress import Display
 from sw.chem.mixins import temporarily
-from sw.chem.xc.numint import Quadrature
+from sw.chem.xc.numint import Quadrature, replacing_in_numint
 
 LEAST_FUNCTIONS = 80  # a smaller molecule is quick as it is, and keeps to PySCF's path
 _PLAIN_MODULES = ("pyscf.scf.hf", "pyscf.scf.uhf", "pyscf.scf.rohf", "pyscf.lib.misc")
@@ -24,16 +25,6 @@ class StandIns:
         self._mf, self._auxiliary, self._terms = mf, auxiliary, terms
         make_fit = partial(Fit, mf._erigen.mol, auxiliary, mf._erigen.engine.progress)
         self._fitted = FittedChanges(make_fit) if auxiliary else None
-
-    @staticmethod
-    def may_serve(mf: Any) -> bool:
-        """Whatever carries a state from one iteration to the next, or judges them, expects a single run of them."""
-        is_wanted = mf._erigen.choice.cheap_steps and mf._erigen.engine and mf.mol.nao_nr() >= LEAST_FUNCTIONS
-        is_spatial = isinstance(mf, scf.hf.RHF | scf.uhf.UHF)
-        watches_the_loop = any(not _is_pyscfs(hook) for hook in (mf.pre_kernel, mf.post_kernel))
-        mixes_plainly = mf.diis is True and mf.DIIS is scf.diis.CDIIS and not (mf.diis_damp or mf.diis_file)
-        has_own_rules = not mixes_plainly or mf.check_convergence is not None or watches_the_loop
-        return bool(is_wanted and is_spatial and _is_pyscfs(mf.get_occ) and not has_own_rules)
 
     @classmethod
     def of(cls, mf: Any, density: Any) -> "StandIns | None":
@@ -61,8 +52,30 @@ class StandIns:
     def _in_place(self, is_cheap: bool) -> Iterator[None]:
         for term in self._terms.values():
             term.is_cheap = is_cheap
-        with temporarily(getattr(self._mf, "_numint", None), **self._terms):
+        with replacing_in_numint(self._mf, **self._terms):
             yield
+
+
+def may_take_cheap_steps(mf: Any) -> bool:
+    if not (mf._erigen.choice.cheap_steps and mf._erigen.engine and mf.mol.nao_nr() >= LEAST_FUNCTIONS):
+        return False
+    if rule := _rule_of_its_own(mf):
+        lib.logger.info(mf, "erigen: this SCF takes no cheap steps, because it has %s", rule)
+    return not rule
+
+
+def _rule_of_its_own(mf: Any) -> str | None:
+    """Whatever watches or judges the iterations, or carries a state through them, expects one run of exact ones."""
+    mixes_plainly = mf.diis is True and mf.DIIS is scf.diis.CDIIS and not (mf.diis_damp or mf.diis_file)
+    rules = {
+        "generalised orbitals": not isinstance(mf, scf.hf.RHF | scf.uhf.UHF),
+        "occupations of its own": not _is_pyscfs(mf.get_occ),
+        "another DIIS, or none": not mixes_plainly,
+        "a check_convergence": mf.check_convergence is not None,
+        "a callback": not isinstance(mf.callback, Display | None),
+        "a pre_kernel or post_kernel": not (_is_pyscfs(mf.pre_kernel) and _is_pyscfs(mf.post_kernel)),
+    }
+    return next((rule for rule, applies in rules.items() if applies), None)
 
 
 def _is_pyscfs(method: Any) -> bool:

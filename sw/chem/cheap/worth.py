@@ -1,4 +1,4 @@
-"""Whether a fit fits the memory and saves time. Both are counted, not timed, so a job always takes the same path."""
+"""Whether a fit fits the memory and saves time. Time is counted, so a busy machine does not change a job's path."""
 
 from typing import Any, NamedTuple
 

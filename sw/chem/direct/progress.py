@@ -3,10 +3,20 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 SECONDS_BEFORE_A_BAR = 2.0
+
+
+class Display(NamedTuple):
+    """A callback of an SCF that only shows its progress, so it does not mind cheap steps."""
+
+    show: Callable[[dict[str, Any]], None]
+
+    def __call__(self, state: dict[str, Any]) -> None:
+        self.show(state)
 
 
 @contextmanager

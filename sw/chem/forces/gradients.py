@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from pyscf import lib
+from pyscf import lib, scf
 from pyscf.grad import rhf, rks, uhf, uks
 
 from sw.chem import mixins, timing
@@ -11,6 +11,7 @@ from sw.chem.blas import one_thread_if_small
 from sw.chem.forces.quadrature import quadrature_gradient
 from sw.chem.forces.two_electron import interactions_of, two_electron_gradient
 from sw.chem.shells import beyond_the_engine
+from sw.chem.xc.numint import replacing_in_numint
 from sw.rys import Doubles
 
 # The engine gives what these compute together. Density fitting, for one, puts others in their place.
@@ -61,7 +62,7 @@ class EngineGradients:
     def get_veff(self: Any, *args: Any, **kwargs: Any) -> Any:
         if not self._erigen_leaves_out_quadrature:
             return super().get_veff(*args, **kwargs)  # type: ignore[misc]
-        with mixins.temporarily(self.base._numint, _xc_type=lambda _: "HF"):  # the kind with nothing on the grid
+        with replacing_in_numint(self.base, _xc_type=lambda _: "HF"):  # the kind with nothing on the grid
             return super().get_veff(*args, **kwargs)  # type: ignore[misc]
 
     def get_jk(self: Any, mol: Any = None, dm: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -82,7 +83,10 @@ class EngineGradients:
     def hcore_generator(self: Any, *args: Any, **kwargs: Any) -> Any:
         """PySCF's other derivatives borrow this part of the SCF's gradient, and so make themselves known."""
         if not self._erigen_in_grad_elec and hasattr(self.base, "_erigen"):
-            self.base._erigen.note(self.base, "post-SCF and excited-state gradients use PySCF's own integrals")
+            on_a_grid = " and grid terms" * isinstance(self.base, scf.hf.KohnShamDFT)
+            self.base._erigen.note(
+                self.base, f"post-SCF and excited-state gradients use PySCF's own integrals{on_a_grid}"
+            )
         return super().hcore_generator(*args, **kwargs)  # type: ignore[misc]
 
     def __reduce_ex__(self: Any, protocol: Any) -> Any:

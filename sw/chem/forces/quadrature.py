@@ -58,9 +58,10 @@ class _Moving(NamedTuple):
     @classmethod
     def of(cls, grids: Any, mol: Any) -> "_Moving":
         owners = getattr(grids, "atm_idx", None)
-        is_by_atoms = type(grids) is Grids and owners is not None and len(owners) == len(grids.weights)
-        if not (partition := is_by_atoms and becke_partition(grids, mol)):
+        if not (partition := type(grids) is Grids and becke_partition(grids, mol)):
             raise NotCovered("grid_response is set on a grid other than Becke's")
+        if owners is None or len(owners) != len(grids.weights):  # as in older PySCF
+            raise NotCovered("grid_response is set on a grid that does not say which atom owns each point")
         return cls(partition, grids)
 
     def gradient(self, slopes: Slopes) -> Doubles:

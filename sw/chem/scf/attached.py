@@ -23,6 +23,7 @@ ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_j
 ERI_IGNORED = "erigen ignores mf._eri: J and K come from its own integrals, and mf.undo_erigen() goes back to PySCF's"
 
 _FULL_TENSOR = "sw.int2e(mol) returns the full tensor, and ao2mo.kernel(mol, orbitals) works without one"
+_blank = mixins._blank  # pickles of earlier releases name it here
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ", "cycles", "scf_summary")
 
 
@@ -174,7 +175,8 @@ class Attached(metaclass=_PlacesIntegrals):
 
     def Hessian(self: Any) -> Any:
         import_module("pyscf.hessian")  # which gives PySCF's classes this method
-        self._erigen.note(self, "Hessians use PySCF's own derivative integrals")
+        on_a_grid = " and grid terms" * isinstance(self, scf.hf.KohnShamDFT)
+        self._erigen.note(self, f"Hessians use PySCF's own derivative integrals{on_a_grid}")
         return super().Hessian()  # type: ignore[misc]
 
     def _transfer_attrs_(self: Any, dst: Any) -> Any:
@@ -215,7 +217,7 @@ def choose_quadrature(mf: Any) -> None:
 
 def _use_pyscfs_quadrature(mf: Any) -> None:
     if isinstance(vars(mf).get("_numint"), Quadrature):
-        mf._numint = mixins.unmixed(mf._numint, Quadrature)
+        mf._numint = mf._numint.without_quadrature()
 
 
 def require_no_tensor(mf: Any) -> None:

@@ -9,7 +9,7 @@ from pyscf import gto, lib
 
 from sw.chem import timing
 from sw.chem.cheap import rounds
-from sw.chem.cheap.stand_ins import StandIns
+from sw.chem.cheap.stand_ins import StandIns, may_take_cheap_steps
 from sw.chem.direct.progress import counter
 from sw.chem.mixins import temporarily
 from sw.chem.scf.guess import Trail
@@ -33,16 +33,21 @@ def watched(mf: Any) -> Iterator[None]:
 def solve(mf: Any, by_pyscf: Callable[[Any], float], dm0: Any = None) -> float:
     """`by_pyscf` is PySCF's own `scf`."""
     if mf.max_cycle < _LEAST_CYCLES:
+        lib.logger.info(
+            mf, "erigen: max_cycle is below %d, so there are no cheap steps and no guess of ours", _LEAST_CYCLES
+        )
         return by_pyscf(dm0)
     is_restart = mf.mo_coeff is not None and mf.mo_occ is not None
     density = mf.make_rdm1() if dm0 is None and is_restart else dm0
     kind, overlap = _kind_of(mf), np.asarray(mf.get_ovlp(mf.mol))
     trail = mf._erigen_trail if mf._erigen_trail.ends_in(kind, density) else Trail()
-    if trail.visits and not np.array_equal(overlap, trail.visits[-1].overlap):
+    has_converged_here = bool(trail.visits) and np.array_equal(overlap, trail.visits[-1].overlap)
+    if trail.visits and not has_converged_here:
         with timing.part("the first guess"):
             density = trail.guess(overlap)
 
-    energy = _with_cheap_steps(mf, by_pyscf, density)
+    is_cheap = not has_converged_here and may_take_cheap_steps(mf)
+    energy = _with_cheap_steps(mf, by_pyscf, density) if is_cheap else by_pyscf(density)
     if mf.converged:
         max_bytes = _SHARE_FOR_THE_TRAIL * 1e6 * mf.max_memory
         mf._erigen_trail = trail.extended(kind, overlap, np.asarray(mf.make_rdm1()), max_bytes)
@@ -50,8 +55,6 @@ def solve(mf: Any, by_pyscf: Callable[[Any], float], dm0: Any = None) -> float:
 
 
 def _with_cheap_steps(mf: Any, by_pyscf: Callable[[Any], float], density: Any) -> float:
-    if not StandIns.may_serve(mf):
-        return by_pyscf(density)
     mf.build(mf.mol)
     if density is None:
         density = mf.get_init_guess(mf.mol, mf.init_guess)
@@ -61,7 +64,7 @@ def _with_cheap_steps(mf: Any, by_pyscf: Callable[[Any], float], density: Any) -
     mf.dump_flags()
     lib.logger.info(mf, "erigen: the cycles between exact builds take their steps with %s", stand_ins)
     outcome = rounds.converge(mf, stand_ins, density)
-    del stand_ins
+    del stand_ins  # and with them the fit's memory
     if not outcome.converged:
         lib.logger.info(mf, "erigen: the cheap steps have not converged, so every cycle is exact from here on")
         energy = by_pyscf(outcome.density)

@@ -1,6 +1,8 @@
 """PySCF's `NumInt` with our quadrature. Its methods take and return what PySCF's do."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from functools import cache, partial, wraps
 from typing import Any
 from weakref import ref
@@ -49,10 +51,18 @@ def _or_pyscfs(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Quadrature:
-    __name_mixin__ = "Erigen"
+    """It shares its attributes with the plain integrator that a script may still hold, so its own state is in slots."""
 
-    _erigen_owner: Callable[[], Any] = staticmethod(lambda: None)  # the mean-field object, for its log and options
-    _erigen_integrators: tuple[tuple[bytes, Integrator], ...] = ()  # by geometry, the latest first
+    __name_mixin__ = "Erigen"
+    __slots__ = ("_erigen_integrators", "_erigen_owner")
+
+    _erigen_owner: Callable[[], Any]  # the mean-field object, for its log and options
+    _erigen_integrators: tuple[tuple[bytes, Integrator], ...]  # by geometry, the latest first
+
+    def __new__(cls, *_: Any, **__: Any) -> "Quadrature":
+        numint = super().__new__(cls)
+        numint._erigen_owner, numint._erigen_integrators = lambda: None, ()
+        return numint
 
     @_or_pyscfs
     def nr_rks(self, mol: Any, grids: Any, xc_code: str, dms: Any, *_: Any, **__: Any) -> Any:
@@ -175,27 +185,42 @@ class Quadrature:
         self._erigen_integrators = ((geometry, integrator), *known)[:_GRIDS_KEPT]
         return integrator
 
+    def without_quadrature(self) -> Any:
+        return _twin(self, lib.drop_class(type(self), Quadrature))
+
     def to_gpu(self) -> Any:
-        return mixins.unmixed(self, Quadrature).to_gpu()
+        return self.without_quadrature().to_gpu()
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """The mean-field object mixes us in again."""
-        return _itself, (mixins.unmixed(self, Quadrature),)
-
-
-def _itself(numint: Any) -> Any:
-    return numint
+        return copy, (self.without_quadrature(),)
 
 
 def with_quadrature(mf: Any) -> Any:
-    """`mf._numint`, or a copy of it that has our quadrature: a copy of `mf` that is not attached may share it."""
+    """`mf._numint`, or a twin of it that has our quadrature: a copy of `mf` that is not attached may share it."""
     numint = mf._numint
     if not isinstance(numint, NumInt):
         return numint
     if not isinstance(numint, Quadrature):
-        numint = lib.view(numint, lib.make_class((Quadrature, type(numint))))
+        numint = _twin(numint, lib.make_class((Quadrature, type(numint))))
     numint._erigen_owner = ref(mf)
     return numint
+
+
+def replacing_in_numint(mf: Any, **methods: Any) -> AbstractContextManager[None]:
+    """For `mf` alone. Its copies share its integrator, and may be running in other threads."""
+    if not methods:
+        return nullcontext()
+    own = lib.view(mf._numint, type(mf._numint))
+    own._erigen_owner = ref(mf)
+    vars(own).update(methods)
+    return mixins.temporarily(mf, _numint=own)
+
+
+def _twin(numint: Any, cls: Any) -> Any:
+    twin = cls.__new__(cls)
+    twin.__dict__ = vars(numint)
+    return twin
 
 
 @cache

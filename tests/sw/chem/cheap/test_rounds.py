@@ -3,6 +3,8 @@
 import io
 import pickle
 import re
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import sw
 from hw.engine.programs import Kind
 from sw.chem.cheap import fitted, stand_ins
 from sw.chem.direct.engine import Engine
+from sw.chem.direct.progress import Display
 
 RADICAL = {"atom": "N 0 0 0.1; H 0.85 0.1 0.7; H -0.8 0 0.75", "spin": 1}
 IODIDE = {"basis": "lanl2dz", "ecp": {"I": "lanl2dz"}, "atom": "H 0 0 0; I 0.3 0 1.6"}
@@ -107,7 +110,7 @@ def test_a_tight_tolerance_is_reached(molecule):
 def test_the_object_is_left_as_after_any_scf(molecule, tmp_path):
     energies, plain = [], kohn_sham("pbe0")(molecule()).run()
     ours = attached(kohn_sham("pbe0")(molecule())).run(
-        callback=lambda state: energies.append(state["e_tot"]), chkfile=str(tmp_path / "scf.chk")
+        callback=Display(lambda state: energies.append(state["e_tot"])), chkfile=str(tmp_path / "scf.chk")
     )
     assert len(energies) == ours.cycles and "converged SCF energy" in ours.stdout.getvalue()
     assert lib.chkfile.load(ours.chkfile, "scf/e_tot") == ours.e_tot
@@ -122,7 +125,7 @@ def test_an_interrupt_leaves_no_stand_in_behind(molecule):
 
     ours = attached(kohn_sham("pbe0")(molecule()))
     with pytest.raises(KeyboardInterrupt):
-        ours.run(callback=interrupt)
+        ours.run(callback=Display(interrupt))
     dm = ours.get_init_guess(key="1e")
     assert np.allclose(ours.get_veff(dm=dm), ours.undo_erigen().get_veff(dm=dm), rtol=0, atol=1e-6)
     assert ours.max_cycle == 50 and ours.diis is True
@@ -138,6 +141,7 @@ def test_an_interrupt_leaves_no_stand_in_behind(molecule):
         lambda mol: scf.addons.smearing_(scf.RHF(mol), 0.1),
         lambda mol: scf.addons.frac_occ(scf.RHF(mol)),
         scf.GHF,
+        lambda mol: scf.RHF(mol).set(callback=len),
         lambda mol: dft.RKS(mol).set(grids=dft.Grids(mol).set(level=0)),
     ],
 )
@@ -152,3 +156,41 @@ def test_beside_a_card_only_the_grid_is_coarse(molecule, monkeypatch):
     ours = attached(kohn_sham("pbe0")(molecule())).run()
     assert "take their steps with a coarse grid" in ours.stdout.getvalue()
     assert ours.e_tot == pytest.approx(kohn_sham("pbe0")(molecule()).kernel(), abs=5e-8)
+
+
+def test_a_hard_case_that_pyscf_converges_still_converges(molecule):
+    mol = molecule("6-31g*", "C 0 0 0; N 0 0 1.17", spin=1)
+    ours = attached(scf.UHF(mol)).run()
+    assert ours.converged and ours.e_tot == pytest.approx(scf.UHF(mol).run(conv_tol=1e-10).e_tot, abs=5e-8)
+
+
+def test_a_first_round_that_fails_leaves_pyscf_its_own_path(molecule, monkeypatch):
+    monkeypatch.setattr("sw.chem.cheap.rounds._MOST_CYCLES", 2)
+    ours, theirs = attached(scf.RHF(molecule("6-31g"))).run(), scf.RHF(molecule("6-31g")).run(conv_tol=1e-10)
+    assert ours.converged and ours.cycles == theirs.cycles + 2
+
+
+def test_a_state_that_only_a_level_shift_holds_is_judged_by_pyscf(molecule):
+    def shifted():
+        return kohn_sham("pbe")(molecule("6-31g", "O 0 0 0; O 0 0 1.21")).set(level_shift=0.5, conv_tol=1e-10)
+
+    assert not shifted().run().converged and not attached(shifted()).run().converged
+
+
+def test_a_converged_object_starts_again_with_exact_cycles(molecule):
+    ours = attached(scf.RHF(molecule("6-31g"))).run()
+    before = exact_builds(ours)
+    assert ours.run().cycles == 1 and exact_builds(ours) == before > 0
+
+
+def test_copies_in_threads_keep_their_stand_ins_apart(molecule):
+    parent, both_iterate = sw.attach(kohn_sham("lda")(molecule())), Barrier(2, timeout=60)
+    parent.grids.build()
+
+    def energy(xc):
+        meetings = [both_iterate.wait]
+        return parent.copy().run(xc=xc, chkfile=None, callback=Display(lambda _: meetings and meetings.pop()())).e_tot
+
+    found = list(ThreadPoolExecutor(2).map(energy, ("pbe", "b3lyp")))
+    assert found == pytest.approx([kohn_sham(xc)(molecule()).kernel() for xc in ("pbe", "b3lyp")], abs=5e-8)
+    assert "nr_rks" not in vars(parent._numint)

@@ -30,7 +30,7 @@ def assert_as_pyscf(mf, **settings):
 def test_the_response_of_the_grid(molecule, xc, settings):
     mf = converged(molecule(**settings), xc)
     assert_as_pyscf(mf, grid_response=True)
-    assert "gradient's quadrature" not in mf.stdout.getvalue()
+    assert ("gradient's quadrature" not in mf.stdout.getvalue()) == hasattr(mf.grids, "atm_idx")  # older PySCF has none
 
 
 def test_a_grid_for_the_gradient_alone_and_some_of_the_atoms(molecule):

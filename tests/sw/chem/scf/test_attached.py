@@ -176,3 +176,10 @@ def test_memory_is_checked_before_anything_grows(molecule, monkeypatch):
         sw.attach(scf.RHF(mol))
     with pytest.raises(sw.ErigenError, match="not enough memory: J and K of 14,000 functions"):
         sw.get_jk(mol, None)
+
+
+def test_a_pickle_of_an_earlier_release_opens(molecule):
+    mf = sw.attach(scf.RHF(molecule())).run()
+    del mf._erigen_trail, vars(mf._erigen.choice)["quadrature"], vars(mf._erigen.choice)["cheap_steps"]
+    earlier = pickle.dumps(mf, 0).replace(b"sw.chem.mixins\n_blank", b"sw.chem.scf.attached\n_blank")
+    assert b"sw.chem.mixins" not in earlier and pickle.loads(earlier).kernel() == pytest.approx(mf.e_tot, abs=1e-8)

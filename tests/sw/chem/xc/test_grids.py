@@ -26,7 +26,7 @@ def test_a_grid_is_pyscfs_point_by_point(molecule, settings, is_native):
     assert type(found) is dft.Grids and vars(found).keys() == vars(expected).keys()
     assert np.array_equal(found.coords, expected.coords) and np.array_equal(found.non0tab, expected.non0tab)
     assert np.allclose(found.weights, expected.weights, rtol=1e-12, atol=1e-13)
-    assert np.array_equal(found.atm_idx, expected.atm_idx)
+    assert np.array_equal(vars(found).get("atm_idx"), vars(expected).get("atm_idx"))  # older PySCF has none
     assert (ours.becke_partition(found, attached.mol) is not None) == is_native
 
 

@@ -199,3 +199,13 @@ def test_derived_objects_keep_our_quadrature_and_their_settings(molecule, withou
     energy, twin = mf.e_tot, derived(mf).run()
     assert twin.e_tot == pytest.approx(energy, abs=2e-8)
     assert isinstance(vars(twin).get("_scf", twin)._numint, numint.Quadrature)
+
+
+def test_an_integrator_that_the_script_holds_stays_connected(molecule):
+    mf = kohn_sham(molecule(), "camb3lyp")
+    held = mf._numint
+    sw.attach(mf)
+    held.omega = 0.6
+    assert mf.kernel() == pytest.approx(kohn_sham(molecule(), "camb3lyp").run(omega=0.6).e_tot, abs=5e-8)
+    copy.copy(mf._numint).omega = 0.1
+    assert pickle.loads(pickle.dumps(held)).omega == 0.6
