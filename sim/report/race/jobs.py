@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sim.race.jobs import USUAL_JOBS, WAYS, Run, race
+from sim.race.jobs import USUAL_JOBS, WAYS, Job, Run, race
 from sim.report.markdown import table
 from sim.report.race import example, seconds
 
@@ -10,7 +10,7 @@ _LEAST_PART = 0.1  # seconds
 
 
 def remake(docs: Path) -> dict[str, str]:
-    races = {str(job): race(example(docs, "paracetamol"), job, list(WAYS)) for job in USUAL_JOBS}
+    races = {str(job): race(example(docs, "paracetamol"), job, _ways(job)) for job in USUAL_JOBS}
     times = times_table("Paracetamol, one core", races)
     return {
         "race headline": times,
@@ -18,6 +18,11 @@ def remake(docs: Path) -> dict[str, str]:
         "race errors": errors_table(races),
         "race parts": _parts_table(*races.values()),
     }
+
+
+def _ways(job: Job) -> list[str]:
+    """Without fitting, PySCF takes half an hour for a job in a triple-zeta basis."""
+    return [way for way in WAYS if way != "plain" or "TZ" not in job.basis]
 
 
 def times_table(title: str, races: dict[str, dict[str, Run]]) -> str:
