@@ -34,7 +34,7 @@ def _measured(path: Path, job: Job, way: str, steps: int) -> Run:
     from pyscf import md, scf
 
     warm_up(path, job, way)
-    mf = in_the_way_of(way, mean_field(path, job).set(conv_tol=scf.hf.SCF.conv_tol))
+    mf = in_the_way_of(way, mean_field(path, job).set(conv_tol=scf.hf.SCF.conv_tol), job)
     velocities = md.distributions.MaxwellBoltzmannVelocity(mf.mol, _KELVIN, rng=np.random.default_rng(1))
     energies: list[float] = []
     cycles: list[int] = []

@@ -73,20 +73,24 @@ def measured(path: Path, job: Job, way: str) -> Run:
         return _projected(mf, job)
     started = time.perf_counter()
     with chemistry("timing").Stopwatch("the rest").running() as watch:
-        run = solved(in_the_way_of(way, mf), job)
+        run = solved(in_the_way_of(way, mf, job), job)
     run |= {"cpu_seconds": sum(watch.cpu_seconds.values()), "wall_seconds": time.perf_counter() - started}
     return run | {"peak_bytes": peak_bytes(), "parts": dict(watch.cpu_seconds)}
 
 
-def in_the_way_of(way: str, mf: Any) -> Any:
-    return mf.density_fit() if way == "fitting" else mf if way == "plain" else attach(mf)
+def in_the_way_of(way: str, mf: Any, job: Job) -> Any:
+    if way != "fitting":
+        return mf if way == "plain" else attach(mf)
+    if not Path(job.basis).exists():
+        mf.mol.basis = job.basis  # without the name, PySCF makes a large auxiliary basis in place of the published one
+    return mf.density_fit()
 
 
 def warm_up(path: Path, job: Job, way: str) -> None:
     """One atom of each element has all the classes of integrals that the molecule has."""
     mol = mean_field(path, job).mol
     few = mol.copy().build(atom=list(dict(mol._atom).items()), unit="bohr", charge=0, spin=None)
-    mf = in_the_way_of(way, chemistry("method").Method.named(job.method).mean_field(few)).run(max_cycle=1)
+    mf = in_the_way_of(way, chemistry("method").Method.named(job.method).mean_field(few), job).run(max_cycle=1)
     if job.with_gradient:
         mf.nuc_grad_method().kernel()
     if way == "erigen":

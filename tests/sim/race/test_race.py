@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from pyscf import dft, gto
 
 from hw.errors import ErigenError
 from sim.race import dynamics
@@ -18,6 +19,8 @@ def test_every_way_runs_the_same_job(capsys):
     (runs,) = races.values()
     assert runs["plain"]["energy_difference"] < 5e-8 and 0 < runs["plain"]["gradient_difference"] < 1e-7
     assert 1e-6 < runs["fitting"]["energy_difference"] < 1e-3
+    as_a_user_writes_it = dft.RKS(gto.M(atom=WATER, basis="sto-3g", verbose=0), xc="pbe0").density_fit()
+    assert runs["fitting"]["energy"] == pytest.approx(as_a_user_writes_it.kernel(), abs=1e-8)
     assert "quadrature" in runs["erigen"]["parts"] and list(runs["fitting"]["parts"]) == ["the rest"]
 
     card = runs["card"]
