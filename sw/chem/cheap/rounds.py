@@ -17,7 +17,7 @@ from sw.rys import Doubles
 
 _FIRST_GOAL = 3e-3  # for the residual: about the error of the stand-ins alone
 _GAIN = 3e-3  # a round's goal, beside the residual before it
-_MARGIN = 0.3  # of the tolerance: the last round leaves the rest to the stand-ins' error
+_MARGIN = 0.4  # of the tolerance: the last round leaves the rest to the stand-ins' error
 _LEAST_GAIN = 0.3  # or PySCF's plain iterations would do as well
 _MOST_ROUNDS = 8
 _MOST_CYCLES = 25  # of a round: an SCF that needs more is a hard one, and is better left to PySCF's own path

@@ -27,7 +27,7 @@ from sw.rys import Doubles
 StandIn = Callable[[Stack, Anchor, float], JK]  # roughly, the change from the anchor to the densities, for an omega
 
 _ATOMS_THRESHOLD = 1e-2  # of the usual one: what the atoms' build leaves out has one sign, and meets the whole density
-_ATOMS_FLOAT64_FROM = 1e-3
+_ATOMS_FLOAT64_FROM = 3e-3
 _FLOAT64_FROM = 0.03  # bonds and atoms nearly cancel in a difference, so the rounding of its largest terms would show
 _MOST_INCREMENTS = 40  # then a build starts from the atoms again, so what screening leaves out cannot pile up
 _SETTLED = 1e-5  # but not once the density moves less than this: the jump would undo a tight convergence
