@@ -30,8 +30,8 @@ struct VectorMatrix {
 
 enum class Result { REPLACES, ADDS };
 
-template <int ROWS>
-void multiply_tile(Matrix<const Real> left, VectorMatrix right, int depth, VectorMatrix into, Result result) {
+template <int ROWS, class Left, class Right>
+INLINE void multiply_tile(Left left, Right right, int depth, VectorMatrix into, Result result) {
   Vector sums[ROWS][TILE_VECTORS] = {};
   for (int k = 0; k < depth; k++) {
     Vector factors[TILE_VECTORS];
@@ -48,9 +48,9 @@ void multiply_tile(Matrix<const Real> left, VectorMatrix right, int depth, Vecto
   }
 }
 
-// `left` is `n_rows` by `depth`, and `right` is `depth` by `TILE_VECTORS`.
-template <int ROWS = TILE_ROWS>
-void multiply_panel(Matrix<const Real> left, VectorMatrix right, int n_rows, int depth, VectorMatrix into,
+// `left` is `n_rows` by `depth`, and `right` is `depth` by `TILE_VECTORS`. Either may be of a type like the above.
+template <int ROWS = TILE_ROWS, class Left = Matrix<const Real>, class Right>
+void multiply_panel(Left left, Right right, int n_rows, int depth, VectorMatrix into,
                     Result result = Result::REPLACES) {
   int row = 0;
   for (; row + ROWS <= n_rows; row += ROWS)
