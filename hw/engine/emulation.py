@@ -14,7 +14,7 @@ from hw.rys.formulas import SHELLS
 
 _LAYOUTS = {
     "INSTRUCTION": instructions.INSTRUCTION,
-    **{name: getattr(words, name) for name in "COMMAND JOB HEADER PORT_STEP SETTINGS SCREENING DENSITY".split()},
+    **{name: getattr(words, name) for name in "COMMAND JOB HEADER MOVE SETTINGS SCREENING DENSITY".split()},
 }
 _CONSTANTS = {
     instructions: "A_DEPTH B_DEPTH C_DEPTH EXCHANGE_DEPTH ZERO CONSTANT_BITS",
@@ -39,7 +39,7 @@ def _definitions(spec: EngineSpec) -> Iterator[str]:
     constants |= {
         "LATENCY": spec.latency,
         "PORTS": len(limits.PORTS),
-        "PORT_STEP_BITS": words.PORT_STEP.size,
+        "MOVE_BITS": words.PORT_STEP.size,
         "FUNCTION_BITS": words.HEADER["functions"].width // 2,
         "ROW_FIELDS": len(roots.ROW_FIELDS),
         "TABLE_FIELDS": len(roots.TABLE_FIELDS),

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from amaranth.lib import data, enum
 
-from hw.engine.limits import MOST_STEPS, PORTS
+from hw.engine.limits import MOST_STEPS, MOVERS
 from hw.lib.arith.units import unit_latency
 from hw.lib.graph.trace import Op
 
@@ -22,7 +22,7 @@ MOST_INSTRUCTIONS = 4096  # in one program
 ZERO = 0  # the address in bank C where every program keeps 0.0
 
 _RESULTS = EXCHANGE_DEPTH // 2
-assert MOST_STEPS * len(PORTS) <= _RESULTS
+assert MOST_STEPS * MOVERS <= _RESULTS
 
 
 class Source(enum.Enum, shape=2):  # type: ignore[call-arg]
@@ -38,7 +38,7 @@ INSTRUCTION = data.StructLayout(
         "c": range(C_DEPTH),
         "a_source": Source,
         "negate": 1,  # a
-        "restarts": 1,  # in a quartet's first item, c is read from ZERO: that is how running sums start
+        "restarts": 1,  # in a quartet's first `primitive` and `item`, c is read from ZERO: that is how running sums start
         "is_constant": 1,  # y is not computed: its upper 16 bits are the lowest 16 of the instruction, the others 0
         "writes_a": 1,
         "writes_b": 1,
@@ -53,14 +53,14 @@ INSTRUCTION = data.StructLayout(
 CONSTANT_BITS = 16
 
 
-def density_address(port: int, step: int) -> int:
+def density_address(mover: int, step: int) -> int:
     """Where the exchange bank has a density element."""
-    return step * len(PORTS) + port
+    return step * MOVERS + mover
 
 
-def result_address(port: int, step: int) -> int:
+def result_address(mover: int, step: int) -> int:
     """Where the exchange bank takes a result."""
-    return _RESULTS + density_address(port, step)
+    return _RESULTS + density_address(mover, step)
 
 
 def result_latency(target: str) -> int:
@@ -72,17 +72,14 @@ def result_latency(target: str) -> int:
 class Code:
     """A compiled program. Sections are lists of instructions, issued one per cycle with no interlock.
 
-    `once` runs at the start of a job. Then each batch of quartets runs `before`, then for each primitive `exponents`
-    and an `item` for each root, then `after`. Only `before` and `after` may touch the exchange bank. The record that
-    `exponents` reads has `EXPONENT_FIELDS`, and that of `item` has `ITEM_FIELDS`. For J and K, `before` and `exponents`
-    are empty and never run.
-
-    A section starts only when all results of the one before have been written, with one exception: an item may follow
-    an item at once, if it starts at least `result_latency` cycles after it.
+    `once` runs at the start of a job, and sets the constants. Each batch of quartets then runs the sections of
+    `hw.engine.programs.Program`, skipping those that are empty. Only `before` and `after` touch the exchange bank.
+    `hw.engine.settings` says how soon one section may follow another.
     """
 
     once: tuple[int, ...]
     before: tuple[int, ...]
-    exponents: tuple[int, ...]
+    primitive: tuple[int, ...]
     item: tuple[int, ...]
+    closing: tuple[int, ...]
     after: tuple[int, ...]

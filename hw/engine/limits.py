@@ -9,7 +9,9 @@ MOST_ROOTS = 7
 PORTS = (("a", "b"), ("c", "d"), ("a", "c"), ("b", "d"), ("a", "d"), ("b", "c"))  # the shells of row and column
 PORT_NAMES = tuple(map("".join, PORTS))
 COULOMB_PORTS, EXCHANGE_PORTS = (0, 1), (2, 3, 4, 5)
-MOST_STEPS = 42  # matrix elements that one program moves through one port
+TWIN_PORTS = (0, 2)  # ab and ac have the most elements, and move two at a time
+MOVERS = len(PORTS) + len(TWIN_PORTS)
+MOST_STEPS = 32  # in which a port moves the elements of one program
 
 # Screening works on levels: a magnitude x has the level ⌈8 log₂ x⌉ + 768, and 0 stands for nothing at all.
 LEVEL_BITS = 10

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hw.engine.instructions import Code
+from hw.engine.limits import MOVERS
+from hw.engine.moves import moves, n_steps
 from hw.engine.packing import as_words, packed
-from hw.engine.programs import Place, Program
-from hw.engine.settings import Waits, waits
+from hw.engine.programs import Places, Program
+from hw.engine.settings import Waits, reads_a_record, waits
 from hw.engine.spec import EngineSpec
-from hw.engine.words import BEAT_BITS, SECTIONS, SETTINGS, SLOT_BITS, SLOTS_PER_WORD, STEP, TIMER_LAG, Action
+from hw.engine.words import SECTIONS, SETTINGS, SLOTS_PER_WORD, STEP, TIMER_LAG, Action
 from hw.lib.words import Words
 
 
@@ -35,40 +38,41 @@ class Loadable:
 def _settings(program: Program, code: Code, times: Waits) -> Words:
     lengths = [len(getattr(code, name)) for name in SECTIONS]
     starts = accumulate(lengths[:-1], initial=0)
-    # An empty section is never run, and may lie just beyond the last address.
-    settings = {
-        f"{name}_start": start if length else 0 for name, start, length in zip(SECTIONS, starts, lengths, strict=True)
-    }
+    settings = {f"{name}_start": start for name, start in zip(SECTIONS, starts, strict=True)}
     settings |= {f"{name}_wait": cycles - TIMER_LAG for name, cycles in times._asdict().items()}
     settings |= {
-        "last_root": program.n_roots - 1,
-        "last_step": program.n_steps - 1,
+        "last_root_row": program.rule.root_rows[-1],
+        "last_step": n_steps(program) - 1,
         "ports": sum(1 << port for port in program.kind.ports),
         "differentiates": program.kind.differentiates,
+        "has_primitive": bool(code.primitive),
+        "has_closing": bool(code.closing),
+        "closing_has_record": reads_a_record(code.closing),
     }
     return as_words(packed(SETTINGS, settings, slots=SLOTS_PER_WORD))
 
 
 def _steps(program: Program) -> Words:
-    """In each step, every port reads an element of its density and may write an element of its sums."""
+    """A mover that has nothing to do in a step keeps the place (0, 0), which is as black as the first twin's."""
 
-    def for_all_steps(places: tuple[Place, ...]) -> Place:
-        """Each field of the result is an array over the steps."""
-        unused = [Place(0, 0)] * (program.n_steps - len(places))
-        return Place(*np.array([*places, *unused]).T)
+    def by_mover(places: Places) -> NDArray[np.int64]:
+        """[mover, step] for the row, the column, and whether there is a place at all"""
+        table = np.zeros((3, MOVERS, n_steps(program)), np.int64)
+        for move in moves(places):
+            table[:, move.mover, move.step] = move.place.row, move.place.column, True
+        return table
 
-    ports = []
-    for reads, writes in zip(program.reads, program.writes, strict=True):
-        read, write = for_all_steps(reads), for_all_steps(writes)
-        ports.append(
-            {
-                "read_row": read.row,
-                "read_column": read.column,
-                "write_row": write.row,
-                "write_column": write.column,
-                "from_row_shell": write.from_row_shell,
-                "from_column_shell": write.from_column_shell,
-                "writes": np.arange(program.n_steps) < len(writes),
-            }
-        )
-    return as_words(packed(STEP, ports, slots=BEAT_BITS // SLOT_BITS))
+    def for_each_port(flag: str) -> int:
+        return sum(all(getattr(place, flag) for place in places) << port for port, places in enumerate(program.writes))
+
+    (read_rows, read_columns, _), (rows, columns, writes) = by_mover(program.reads), by_mover(program.writes)
+    each_mover = [
+        {
+            "read": {"row": read_rows[mover], "column": read_columns[mover]},
+            "write": {"row": rows[mover], "column": columns[mover]},
+            "writes": writes[mover],
+        }
+        for mover in range(MOVERS)
+    ]
+    flags = {flag: for_each_port(flag) for flag in ("from_row_shell", "from_column_shell")}
+    return as_words(packed(STEP, {"moves": each_mover, **flags}, slots=SLOTS_PER_WORD))

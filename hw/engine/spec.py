@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from hw.engine.instructions import result_latency
-from hw.engine.roots import ITEM_FIELDS, argument_graph, item_graph
+from hw.engine.roots import ITEM_FIELDS, argument_graph, record_graph
 from hw.errors import ErigenError
 from hw.lib.arith.units import TARGETS
 from hw.lib.device import DEFAULT_MAX_DSP
 
 GROUP_LANES = len(ITEM_FIELDS)  # records are turned into lanes a square at a time
 # Wider clusters wait for their roots, and narrower ones spend the M20Ks on tiles. Six on a channel fill the M20Ks.
-_LANES = (4, 8, 16, 32, 48)
+_LANES = (2, 4, 8, 16, 32, 48)
 _MOST_CLUSTERS = 6
 _CHANNELS = (1, 2, 4)
 
@@ -46,7 +46,7 @@ class EngineSpec:
 
     @property
     def dsp(self) -> int:
-        return self.n_clusters * (self.lanes + argument_graph().n_operations + item_graph().n_operations)
+        return self.n_clusters * (self.lanes + argument_graph(in_logic=True).n_operations + record_graph().n_operations)
 
     @property
     def round_cycles(self) -> int:

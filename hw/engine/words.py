@@ -16,18 +16,19 @@ from hw.engine.limits import (
     MOST_DEPTH,
     MOST_ROOTS,
     MOST_STEPS,
+    MOVERS,
     PORTS,
     SUM_BITS,
 )
 from hw.lib.memory.job import Share
 from hw.lib.words import FLOAT_BITS, WORD_BITS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The engine zeroes `sum_words` words of `sums` before it starts. A job with none is empty.
 SHARE = Share(numbers=("sum_words",), inputs=("script", "tables", "densities"), outputs=("sums",), reads_back=True)
 
-BEAT_BITS = 128  # tiles, headers and steps reach a cluster a quarter of a word at a time
+BEAT_BITS = 128  # tiles and headers reach a cluster a quarter of a word at a time
 SLOT_BITS = 64  # of a command, an instruction, and an element of a tile
 SLOTS_PER_WORD = WORD_BITS // SLOT_BITS
 BEATS_PER_WORD = WORD_BITS // BEAT_BITS
@@ -56,19 +57,19 @@ class Action(Enum):
     TILE = 5  # of one port
     BRA_HEADERS = 6
     KET_HEADERS = 7
-    STEPS = 8
     # ... or a word at a time.
+    STEPS = 8
     BRA_ROWS = 9
     KET_ROWS = 10
     CODE = 11
-    ROOTS = 12  # a row in the lower half of each word
+    ROOTS = 12  # an entry at the start of each word
     SETTINGS = 13
     SCREENING = 14
     VISIT = 15  # never in a script: the channel fetches visits with it
 
 
 ENDS_VISIT = (Action.RUN, Action.PAUSE, Action.HALT)
-IN_BEATS = (Action.TILE, Action.BRA_HEADERS, Action.KET_HEADERS, Action.STEPS)
+IN_BEATS = (Action.TILE, Action.BRA_HEADERS, Action.KET_HEADERS)
 BUFFERS = (*SHARE.inputs, *SHARE.outputs)
 OFFSET_BITS = 28  # of words: 16 GB
 
@@ -89,21 +90,15 @@ HEADER = data.StructLayout(
     }
 )
 
-_COMPONENT = range(10)
-PORT_STEP = data.StructLayout(
-    {
-        "read_row": _COMPONENT,
-        "read_column": _COMPONENT,
-        "write_row": _COMPONENT,
-        "write_column": _COMPONENT,
-        "from_row_shell": 1,
-        "from_column_shell": 1,
-        "writes": 1,
-    }
+# In a step, each mover brings the density at `read` and may add a result at `write`. Both count from the quartet's
+# shells, unless the port's flags say that `write` counts from the tile's corner.
+_PLACE = data.StructLayout({"row": range(10), "column": range(10)})
+MOVE = data.StructLayout({"read": _PLACE, "write": _PLACE, "writes": 1})
+STEP = data.StructLayout(
+    {"moves": data.ArrayLayout(MOVE, MOVERS), "from_row_shell": len(PORTS), "from_column_shell": len(PORTS)}
 )
-STEP = data.ArrayLayout(PORT_STEP, len(PORTS))
 
-SECTIONS = ("once", "before", "exponents", "item", "after")
+SECTIONS = ("once", "before", "primitive", "item", "closing", "after")
 TIMER_BITS = 13
 TIMER_LAG = 3  # a wait is stored as its cycles less this
 
@@ -111,10 +106,13 @@ SETTINGS = data.StructLayout(
     {
         **{f"{section}_start": range(MOST_INSTRUCTIONS) for section in SECTIONS},
         **{f"{what}_wait": TIMER_BITS for what in (*SECTIONS, "last_item", "transfer")},
-        "last_root": range(MOST_ROOTS),
+        "last_root_row": range(MOST_ROOTS + 1),
         "last_step": range(MOST_STEPS),
         "ports": len(PORTS),  # a bit for each port whose levels count
-        "differentiates": 1,
+        "differentiates": 1,  # and so has the section `before`
+        "has_primitive": 1,
+        "has_closing": 1,
+        "closing_has_record": 1,
     }
 )
 

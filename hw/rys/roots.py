@@ -1,5 +1,6 @@
 """What the host does for `--input quartets`, as graphs for `--input pairs`: roots, weights and contraction."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -24,8 +25,8 @@ def segment_centres() -> Floats:
     return ((np.arange(SEGMENTS) + 0.5) * TABLE_END / SEGMENTS).astype(np.float32)
 
 
-def reciprocal_root(a: Value) -> Value:
-    y, half = a.through(ReciprocalSeed(root=2)), 0.5 * a
+def reciprocal_root(a: Value, halve: Callable[[Value], Value] = lambda a: 0.5 * a) -> Value:
+    y, half = a.through(ReciprocalSeed(root=2)), halve(a)
     for _ in range(2):  # Newton: 1e-2, 1e-4, then the rounding error
         y = y + y * (0.5 - half * y * y)
     return y

@@ -151,8 +151,9 @@ class Job {
   // Runs the batch that is seated, and books its cycles.
   void conduct() {
     const Cycles begin = std::max(lanes_free, sorter_free + TO_CONDUCTOR);
-    const Cycles primitive = roots * item + differentiates * wait(SETTINGS_exponents_wait);
-    const Cycles items = deepest * primitive - item + wait(SETTINGS_last_item_wait);
+    const Cycles primitive = roots * item + setting(SETTINGS_has_primitive) * wait(SETTINGS_primitive_wait);
+    const Cycles closing = setting(SETTINGS_has_closing) * wait(SETTINGS_closing_wait);
+    const Cycles items = deepest * primitive - item + wait(SETTINGS_last_item_wait) + closing;
     const Cycles summed = differentiates ? transfer + items : std::max(transfer, items);
     const Cycles digestion = wait(SETTINGS_after_wait) + differentiates * wait(SETTINGS_before_wait);
     if (batches++) freed.push_back(begin + machine.lane_delay + transfer);
@@ -160,7 +161,7 @@ class Job {
     working += summed + digestion;
 
     const double real = double(seated) / machine.lanes, used = double(total) / machine.lanes / deepest;
-    const double busy = std::min<double>(items, deepest * roots * item_instructions);
+    const double busy = std::min<double>(items, deepest * primitive_instructions + closing);
     profile.useful += used * busy;
     profile.roots += used * (items - busy);
     profile.padding += (real - used) * items;
@@ -179,8 +180,9 @@ class Job {
   const int cutoff = SCREENING_cutoff.of(loaded.screening), ceiling = SCREENING_ceiling.of(loaded.screening);
   const int pair_cutoff = SCREENING_pair_cutoff.of(loaded.screening);
   const int ports = setting(SETTINGS_ports), differentiates = setting(SETTINGS_differentiates);
-  const int roots = setting(SETTINGS_last_root) + 1;
-  const int item_instructions = setting(SETTINGS_after_start) - setting(SETTINGS_item_start);
+  const int roots = setting(SETTINGS_last_root_row);
+  const int primitive_instructions = setting(SETTINGS_item_start) - setting(SETTINGS_primitive_start) +
+                                     roots * (setting(SETTINGS_closing_start) - setting(SETTINGS_item_start));
   const Cycles item = wait(SETTINGS_item_wait), transfer = wait(SETTINGS_transfer_wait);
 
   struct Queued {

@@ -1,4 +1,4 @@
-"""The engine's order of basis functions: Cartesian shells, in blocks of neighbours with one angular momentum."""
+"""The engine's order of basis functions: shells, in blocks of neighbours with one angular momentum."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from hw.engine.limits import BLOCK_FUNCTIONS
-from hw.rys.quartet import components
+from hw.engine.programs import Angular
+from sw.engine.bounds import function_norms
 from sw.ragged import Indices
 from sw.rys import Doubles
 
 
 @dataclass(frozen=True, eq=False)
 class Shell:
-    """One contracted Cartesian shell."""
+    """One contracted shell."""
 
     l: int
     atom: int
@@ -30,19 +31,20 @@ class Blocks:
     shells: tuple[Shell, ...]  # in the engine's order
     order: Indices  # [shell] its place in the list that was given
     first_function: Indices  # [shell]
+    angular: Angular
 
     @classmethod
-    def of(cls, shells: Sequence[Shell]) -> "Blocks":
+    def of(cls, shells: Sequence[Shell], angular: Angular) -> "Blocks":
         momenta, centers = np.array([shell.l for shell in shells]), np.array([shell.center for shell in shells])
         order: list[Indices] = []
         first_function = []
         for l in np.unique(momenta).tolist():
-            size, members = len(components(l)), np.flatnonzero(momenta == l)
+            size, members = angular.size(l), np.flatnonzero(momenta == l)
             for block in _neighbourhoods(members, centers, -(-len(members) // (BLOCK_FUNCTIONS // size))):
                 first_function.append(len(order) * BLOCK_FUNCTIONS + size * np.arange(len(block)))
                 order.append(block)
         joined = np.concatenate(order)
-        return cls(tuple(shells[k] for k in joined), joined, np.concatenate(first_function))
+        return cls(tuple(shells[k] for k in joined), joined, np.concatenate(first_function), angular)
 
     @cached_property
     def momentum(self) -> Indices:
@@ -66,7 +68,16 @@ class Blocks:
     @cached_property
     def block_functions(self) -> Indices:
         """[block] without the padding"""
-        return np.bincount(self.block, [len(components(shell.l)) for shell in self.shells]).astype(np.int64)
+        return np.bincount(self.block, [self.angular.size(l) for l in self.momentum]).astype(np.int64)
+
+    @cached_property
+    def norms(self) -> Doubles:
+        """[function] as `function_norms` has them, and 0 for the padding"""
+        norms = np.zeros(self.n_functions)
+        for l in np.unique(self.momentum).tolist():
+            functions = self.first_function[self.momentum == l, None] + np.arange(self.angular.size(l))
+            norms[functions] = function_norms(self.angular, l)
+        return norms
 
 
 def _neighbourhoods(members: Indices, centers: Doubles, count: int) -> Iterator[Indices]:

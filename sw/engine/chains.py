@@ -53,7 +53,7 @@ class Chains(NamedTuple):
 def chained(tables: Tables, kind: Kind, spec: EngineSpec, pair_cutoff: int, jobs: Iterable[ClassJobs]) -> Chains:
     counter = _Counter(tables)
     ordered = [(momenta, *_in_order(tables, bra, ket)) for momenta, bra, ket in jobs]
-    costs = [counter.cycles(loadables(kind, momenta, spec), spec, pair_cutoff, *chunks) for momenta, *chunks in ordered]
+    costs = [counter.cycles(loadables(kind, momenta, tables.blocks.angular, spec), spec, pair_cutoff, *chunks) for momenta, *chunks in ordered]
     total = sum(cost.sum() for cost in costs)
     longest = max(_SHORTEST_CHAIN, min(_LONGEST_SHARE * total / spec.n_clusters, _LONGEST_CHAIN))
 
@@ -137,7 +137,7 @@ class _Counter:
         rounds = np.maximum(primitives / spec.lanes, batches)
         cycles = np.zeros(len(bra))
         for each in programs:
-            items = rounds * each.program.n_roots * each.waits.item
+            items = rounds * (each.program.rule.n_roots * each.waits.item + each.waits.primitive * ("primitive" in each.program.sections))
             cycles += np.maximum(items, batches * each.waits.transfer) + batches * each.waits.after + _RUN_CYCLES
         return cycles
 

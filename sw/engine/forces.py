@@ -89,8 +89,8 @@ def _largest(matrices: Doubles) -> float:
 
 def _largest_force(tables: Tables, matrices: Doubles) -> float:
     """Σ_bcd Q'_ab Q_cd |Γ| for the worst shell a. It must be close: millions of terms each lose up to a unit."""
-    starts = tables.blocks.first_function
-    C, X = np.add.reduceat(np.add.reduceat(np.abs(matrices), starts, axis=2), starts, axis=1)
+    starts, norms = tables.blocks.first_function, tables.blocks.norms
+    C, X = np.add.reduceat(np.add.reduceat(np.abs(matrices) * norms, starts, axis=2) * norms[:, None], starts, axis=1)
     Q = _over_shells(tables, tables.bound, tables.bound)
     derivatives = _over_shells(tables, *_derivative_bounds(tables))
     return float((derivatives * (C * (Q * C).sum() / 2 + X @ Q @ X)).sum(axis=1).max())

@@ -27,10 +27,11 @@ def bounded_omega(omega: float) -> float:
 
 
 def shell_maxima(tables: Tables, densities: Doubles) -> Doubles:
-    """[shell, shell] the largest magnitude in each block of any of the densities [density, n, n]."""
-    starts = tables.blocks.first_function
+    """[shell, shell] the largest magnitude in each block of any of the densities [density, n, n], for unit norms."""
+    starts, norms = tables.blocks.first_function, tables.blocks.norms
     largest = np.abs(densities[0]) if len(densities) == 1 else np.abs(densities).max(axis=0)
-    return np.maximum.reduceat(np.maximum.reduceat(largest, starts, axis=1), starts, axis=0)
+    largest *= norms
+    return np.maximum.reduceat(np.maximum.reduceat(largest, starts, axis=1) * norms[:, None], starts, axis=0)
 
 
 def scaled_build(
@@ -44,7 +45,8 @@ def scaled_build(
     maxima = shell_maxima(tables, densities)
     largest = math.ldexp(1, math.frexp(maxima.max())[1])
     normalised = densities / largest
-    bound = (2 * tables.bound.max()) ** 2 * np.abs(normalised).sum(axis=(1, 2)).max()  # 2: a pair may be in pieces
+    strongest = 2 * tables.bound.max() * tables.blocks.norms.max() ** 2  # 2: a pair may be in pieces
+    bound = strongest**2 * np.abs(normalised).sum(axis=(1, 2)).max()
     scale = math.ldexp(1, min(TERM_BITS - 2 - math.frexp(bound)[1], _LARGEST_SCALE))
     with np.errstate(under="ignore"):
         scaled = flushed((normalised * scale).astype(np.float32))

@@ -1,13 +1,15 @@
 """A PySCF molecule in the engine's terms: its tables, and the way between its functions and the engine's."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hw.engine.programs import Angular
+from hw.rys.quartet import components
 from sw.chem.shells import is_beyond_the_engine, pyscf_functions
 from sw.engine.blocks import Shell
 from sw.engine.tables import Tables
@@ -31,10 +33,11 @@ class Molecule:
                     shells.append(Shell(l, mol.bas_atom(entry), mol.bas_coord(entry), exponents[used], column[used]))
                     firsts.append(ao_starts[entry] + number * size // mol.bas_nctr(entry))
 
-        tables = Tables.of(shells)
+        angular = Angular.CARTESIAN if mol.cart else Angular.SPHERICAL
+        tables = Tables.of(shells, angular)
         rows, columns, values = [], [], []
         for given, first in zip(tables.blocks.order, tables.blocks.first_function, strict=True):
-            matrix = pyscf_functions(shells[given].l, bool(mol.cart))
+            matrix = _mixing(shells[given].l, angular)
             i, j = np.nonzero(matrix)
             rows.append(firsts[given] + i)
             columns.append(first + j)
@@ -52,6 +55,14 @@ class Molecule:
 
     def from_engine(self, matrix: NDArray[Any]) -> Doubles:
         return _congruent(self.functions, matrix)
+
+
+@cache
+def _mixing(l: int, angular: Angular) -> Doubles:
+    """[PySCF's function, the engine's] of a shell."""
+    ours = np.array([[function.get(powers, 0) for powers in components(l)] for function in angular.functions(l)])
+    mixing = np.linalg.solve(ours @ ours.T, ours @ pyscf_functions(l, angular is Angular.CARTESIAN).T).T
+    return np.where(np.abs(mixing) < 1e-12, 0, mixing)
 
 
 def _congruent(T: sparse.csr_matrix, matrix: NDArray[Any]) -> Doubles:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hw.engine.limits import MOST_DEPTH
+from hw.engine.programs import Angular
 from sw.engine.blocks import Blocks, Shell
+from sw.engine.bounds import function_bounds
 from sw.ragged import Indices, nest, slices, starts
 from sw.rys import Doubles
-from sw.rys.schwarz import primitive_bounds
 
 NEGLIGIBLE = 1e-14  # a primitive pair with a smaller Schwarz bound is left out, whatever the threshold
 
@@ -71,7 +72,7 @@ def overlapping_pairs(blocks: Blocks) -> Pairs:
     parts: list[Pairs] = []
     for groups in by_class.values():
         for some in slices(np.array([group.n_primitives for group in groups]), _PRIMITIVES_AT_ONCE):
-            parts += map(_pairs, groups[some], _unit_bounds(groups[some]))
+            parts += map(_pairs, groups[some], _unit_bounds(groups[some], blocks.angular))
     return Pairs(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Pairs)))
 
 
@@ -87,11 +88,11 @@ def _nearby(left: Indices, right: Indices, a: Shell, b: Shell, centers: Doubles)
         yield np.column_stack([some[i], right[j]])
 
 
-def _unit_bounds(groups: list[_Couples]) -> list[Doubles]:
+def _unit_bounds(groups: list[_Couples], angular: Angular) -> list[Doubles]:
     """For each group of one class, [couple × primitive pair] without coefficients. They share one call."""
     alpha, beta = np.hstack([np.tile(group.exponents, len(group.shells)) for group in groups])
     AB = np.vstack([np.repeat(group.AB, group.n_primitives // len(group.AB), axis=0) for group in groups])
-    bounds = primitive_bounds(groups[0].a.l, groups[0].b.l, alpha, beta, AB)
+    bounds = function_bounds(angular, groups[0].a.l, groups[0].b.l, alpha, beta, AB)
     return np.split(bounds, np.cumsum([group.n_primitives for group in groups[:-1]], dtype=np.int64))
 
 

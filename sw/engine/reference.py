@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from hw.engine import roots
 from hw.engine.limits import BLOCK_FUNCTIONS, EXCHANGE_PORTS, PORTS, TERM_BITS, UNIT_LEVEL
-from hw.engine.programs import Momenta, Program, density_name, programs, result_name
+from hw.engine.programs import Momenta, Program, density_name, programs, result_name, running_sums
+from hw.engine.roots import PRIMITIVE_ROW, Rule
 from hw.lib.arith.units import Float32
 from hw.lib.graph.evaluate import evaluate
 from hw.lib.graph.trace import Graph, Op
@@ -42,7 +43,7 @@ class _Arithmetic(NamedTuple):
     numbers: Any
     rows: NDArray[np.floating]
     argument: Graph
-    root_table: Callable[[int], NDArray[np.floating]]
+    root_table: Callable[[Rule], NDArray[np.floating]]
     rounded: np.ufunc  # a term to a whole number
 
 
@@ -96,9 +97,10 @@ def screened(tables: Tables, build: Build, bra_chunk: int, ket_chunk: int) -> Qu
 def _add_class(sums: Sums, given: _Given, momenta: Momenta, quartets: Quartets) -> None:
     deepest_first = quartets.take(np.argsort(-quartets.bra_depth * quartets.ket_depth))
     depth = deepest_first.bra_depth * deepest_first.ket_depth
-    for program in programs(given.build.kind, momenta):
-        for_an_item = len(program.item.nodes) + len(roots.item_graph().nodes)
-        for some in slices(depth * program.n_roots * for_an_item + len(program.after.nodes), _VALUES_AT_ONCE):
+    for program in programs(given.build.kind, momenta, given.tables.blocks.angular):
+        for_an_item = len(program.sections["item"].nodes) + len(roots.record_graph().nodes)
+        for_a_quartet = sum(len(graph.nodes) for graph in program.sections.values())
+        for some in slices(depth * (program.rule.n_roots + 1) * for_an_item + for_a_quartet, _VALUES_AT_ONCE):
             _add_program(sums, given, program, deepest_first.take(some))
 
 
@@ -106,17 +108,17 @@ def _add_program(sums: Sums, given: _Given, program: Program, quartets: Quartets
     tables, build, arithmetic = given
     shells = [*tables.shells[quartets.bra].T, *tables.shells[quartets.ket].T]
     start = dict(zip(SHELLS, tables.blocks.first_function[shells], strict=True))
-    totals = None
+    before, totals = program.sections.get("before"), None
     for matrices, into in zip(build.densities, sums, strict=True):
         densities = {
             density_name(port, step): matrices[int(port in EXCHANGE_PORTS), start[x] + at.row, start[y] + at.column]
             for port, (x, y) in enumerate(PORTS)
             for step, at in enumerate(program.reads[port])
         }
-        if program.before or totals is None:  # integrals are the same for every density, but forces are not
-            kept = evaluate(program.before, densities, arithmetic.numbers) if program.before else {}
+        if before or totals is None:  # integrals are the same for every density, but forces are not
+            kept = evaluate(before, densities, arithmetic.numbers) if before else {}
             totals = _contracted(given, program, quartets, kept)
-        results = evaluate(program.after, {**totals, **densities}, arithmetic.numbers)
+        results = evaluate(program.sections["after"], {**totals, **densities}, arithmetic.numbers)
         for port, (x, y) in enumerate(PORTS):
             for step, at in enumerate(program.writes[port]):
                 row = at.row + (start[x] if at.from_row_shell else _corner(start[x]))
@@ -126,29 +128,44 @@ def _add_program(sums: Sums, given: _Given, program: Program, quartets: Quartets
 
 
 def _contracted(given: _Given, program: Program, quartets: Quartets, kept: Columns) -> Columns:
-    """The running sums of `program.item`, over the primitives with the ket's running fastest, and over the roots.
-
-    An item only adds a term to each sum. So all the terms come from one evaluation on sums of 0, and are added after.
-    """
-    depth, numbers = quartets.bra_depth * quartets.ket_depth, given.arithmetic.numbers
+    """What the sections leave for `after`. The primitives come in order, with the ket's running fastest."""
+    depth, numbers, rule = quartets.bra_depth * quartets.ket_depth, given.arithmetic.numbers, program.rule
     still_running = (depth > np.arange(depth[0])[:, None]).sum(axis=1)  # [primitive] the deepest quartets come first
     primitive, quartet = nest(still_running)
-    records = _records(given, program.n_roots, quartets.take(quartet), primitive)
-    shape, dtype = records["w"].shape, records["w"].dtype
-    inputs = {name: np.broadcast_to(column[quartet], shape) for name, column in kept.items()}
-    inputs |= dict.fromkeys(program.item.outputs, np.zeros(shape, dtype))
-    terms = np.array(list(evaluate(program.item, {**records, **inputs}, numbers).values()))  # [sum, root, item]
+    records = _records(given, rule, quartets.take(quartet), primitive)
+    known = {name: column[quartet] for name, column in kept.items()}
+    totals: dict[str, NDArray[np.floating]] = {}
+    for name, rows in {"primitive": [PRIMITIVE_ROW], "item": list(rule.root_rows)}.items():
+        if graph := program.sections.get(name):
+            inputs = known | {field: column[rows] for field, column in records.items()}
+            if running_sums(graph):
+                totals |= _summed(graph, inputs, still_running, numbers)
+            else:
+                known |= evaluate(graph, inputs, numbers)
+    if closing := program.sections.get("closing"):
+        of_first_primitive = {field: column[rule.closing_row, : len(depth)] for field, column in records.items()}
+        totals |= evaluate(closing, of_first_primitive | totals, numbers)
+    return totals
 
-    totals = np.zeros((len(terms), len(depth)), dtype)
+
+def _summed(graph: Graph, inputs: Columns, still_running: Indices, numbers: Any) -> Columns:
+    """The running sums of a section, over the primitives and over the rows of `inputs`.
+
+    A section only adds a term to each sum. So all the terms come from one evaluation on sums of 0, and are added after.
+    """
+    zeros = np.zeros_like(inputs["w"])
+    inputs = {name: np.broadcast_to(column, zeros.shape) for name, column in inputs.items()}
+    terms = np.array(list(evaluate(graph, inputs | dict.fromkeys(graph.outputs, zeros), numbers).values()))
+    totals = np.zeros((len(terms), still_running[0]), zeros.dtype)
     for first, n in zip(starts(still_running), still_running, strict=True):
-        for root in range(program.n_roots):
+        for of_row in terms.swapaxes(0, 1):
             with np.errstate(all="ignore"):
-                totals[:, :n] = numbers.apply(Op.ADD, totals[:, :n], terms[:, root, first : first + n])
-    return dict(zip(program.item.outputs, totals, strict=True))
+                totals[:, :n] = numbers.apply(Op.ADD, totals[:, :n], of_row[:, first : first + n])
+    return dict(zip(graph.outputs, totals, strict=True))
 
 
-def _records(given: _Given, n_roots: int, quartets: Quartets, primitive: Indices) -> Columns:
-    """Each field as [root, quartet], for one primitive of each quartet."""
+def _records(given: _Given, rule: Rule, quartets: Quartets, primitive: Indices) -> Columns:
+    """Each field as [row of the root table, quartet], for one primitive of each quartet."""
     tables, build, arithmetic = given
     bra, ket, _, ket_depth = quartets
     rows = tables.first_row[bra] + primitive // ket_depth, tables.first_row[ket] + primitive % ket_depth
@@ -161,12 +178,12 @@ def _records(given: _Given, n_roots: int, quartets: Quartets, primitive: Indices
     fields["share"] = np.where(bra == ket, 0.5, 1).astype(arithmetic.rows.dtype)
     fields |= evaluate(arithmetic.argument, fields, arithmetic.numbers)
 
-    table = arithmetic.root_table(n_roots)
+    table = arithmetic.root_table(rule)
     polynomials = table[:, fields["segment"].view(f"u{table.itemsize}") % table.shape[1]]
     fields = {name: np.broadcast_to(column, polynomials.shape[:2]) for name, column in fields.items()}
     fields |= dict(zip(roots.TABLE_FIELDS, np.ascontiguousarray(np.moveaxis(polynomials, 2, 0)), strict=True))
     exponents = {name: fields[field] for name, field in roots.EXPONENT_FIELDS.items()}
-    return evaluate(roots.item_graph(), fields, arithmetic.numbers) | exponents
+    return evaluate(roots.record_graph(), fields, arithmetic.numbers) | exponents
 
 
 def _corner(function: Indices) -> Indices:

@@ -15,6 +15,7 @@ from hw.engine.limits import BLOCK_FUNCTIONS, EXCHANGE_PORTS, PORTS
 from hw.engine.loadable import Loadable
 from hw.engine.packing import Buffer, Slots, as_words, packed
 from hw.engine.programs import Kind
+from hw.engine.roots import Rule
 from hw.engine.spec import EngineSpec
 from hw.engine.words import (
     BEAT_BITS,
@@ -65,7 +66,7 @@ def scripted(tables: Tables, kind: Kind, spec: EngineSpec, pair_cutoff: int, job
     queues = [_Visits(int((chains.channel == k).sum()) + spec.clusters) for k in range(spec.channels)]
     bodies: list[list[Slots]] = [[] for _ in queues]
     for of_class in chains.classes:
-        programs = loadables(kind, of_class.momenta, spec)
+        programs = loadables(kind, of_class.momenta, tables.blocks.angular, spec)
         for channel, (queue, body) in enumerate(zip(queues, bodies, strict=True)):
             if (mine := chains.channel[of_class.chain] == channel).any():
                 own = of_class.only(mine)
@@ -170,9 +171,9 @@ class _Writer:
         visits.add(np.setdiff1d(every, running, assume_unique=True), Action.PAUSE)
 
         openings = turns[jobs.chain[stops.job[stops.is_first]]]
-        n_roots = programs[0].program.n_roots
+        rule = programs[0].program.rule
         queue.add(openings, Action.SCREENING, 0, 1, "densities")
-        queue.add(openings, Action.ROOTS, *self._place(n_roots, _root_words(n_roots)))
+        queue.add(openings, Action.ROOTS, *self._place(rule, _root_words(rule)))
         self._load_programs(queue, openings, programs, stops.program[stops.is_first])
         queue.link(openings, first_visit + first[stops.is_first])
         queue.add(openings, Action.PAUSE)
@@ -258,6 +259,6 @@ def _job_bits(jobs: Jobs) -> Slots:
     return packed(JOB, {**fields, "is_diagonal": jobs.bra == jobs.ket})[..., 0]
 
 
-def _root_words(n_roots: int) -> Words:
-    rows = root_table(n_roots).reshape(-1, root_table(n_roots).shape[-1]).view(np.uint32)
+def _root_words(rule: Rule) -> Words:
+    rows = root_table(rule).reshape(-1, root_table(rule).shape[-1]).view(np.uint32)
     return np.pad(rows, ((0, 0), (0, FLOATS_PER_WORD - rows.shape[1])))

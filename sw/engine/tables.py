@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw.engine.limits import CHUNK_ROWS
+from hw.engine.programs import Angular
 from hw.engine.roots import ROW_FIELDS
 from hw.errors import ErigenError
 from hw.lib.arith.float32 import flushed
@@ -36,8 +37,8 @@ class Tables:
     exact_rows: Doubles  # [primitive pair, field of `ROW_FIELDS`]. P is already split for float32
 
     @classmethod
-    def of(cls, shells: Sequence[Shell]) -> "Tables":
-        blocks = Blocks.of(shells)
+    def of(cls, shells: Sequence[Shell], angular: Angular) -> "Tables":
+        blocks = Blocks.of(shells, angular)
         pairs = overlapping_pairs(blocks)
         tails = tail_bounds(pairs)
         if not 0 < tails.max(initial=0) < LARGEST_BOUND:

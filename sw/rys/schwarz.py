@@ -14,27 +14,34 @@ from sw.rys import Doubles
 
 def primitive_bounds(la: int, lb: int, alpha: Doubles, beta: Doubles, AB: Doubles) -> Doubles:
     """Q of each pair of unit-norm primitives with the exponents α and β [N], at A - B = `AB` [N, 3]."""
-    p = alpha + beta
-    # Lengths in units of 1/√(2p) make the expansion free of exponents.
-    PA, PB = (-AB.T * beta * np.sqrt(2 / p), AB.T * alpha * np.sqrt(2 / p))
-    E = _hermite_expansion(la, lb, PA, PB)
-
-    repulsion, weights = _repulsion(la + lb)
+    E = hermite_expansion(la, lb, *scaled_distances(alpha, beta, AB))
+    repulsion, weights = hermite_repulsion(la + lb)
     factors = {n: np.tensordot(repulsion, e[:, None] * e, axes=([0, 1], [0, 1])) for n, e in E.items()}
 
-    largest = np.zeros_like(p)
+    largest = np.zeros_like(alpha)
     for a in components(la):
         for b in components(lb):
             x, y, z = (factors[a[axis], b[axis]][:, axis] for axis in range(3))
             largest = np.maximum(largest, weights @ (x * y * z))
+    return unscaled(largest, la, lb, alpha, beta, AB)
 
+
+def scaled_distances(alpha: Doubles, beta: Doubles, AB: Doubles) -> tuple[Doubles, Doubles]:
+    """PA and PB as [3, N]. Lengths in units of 1/√(2p) make the expansion free of exponents."""
+    p = alpha + beta
+    return -AB.T * beta * np.sqrt(2 / p), AB.T * alpha * np.sqrt(2 / p)
+
+
+def unscaled(largest: Doubles, la: int, lb: int, alpha: Doubles, beta: Doubles, AB: Doubles) -> Doubles:
+    """Q from the largest self-repulsion of an expansion in those units."""
+    p = alpha + beta
     norms = (2 * alpha / p) ** (la + 1.5) * (2 * beta / p) ** (lb + 1.5)
-    norms /= _odd_factorial(2 * la - 1) * _odd_factorial(2 * lb - 1)
+    norms /= odd_factorial(2 * la - 1) * odd_factorial(2 * lb - 1)
     return np.sqrt(largest * norms * np.sqrt(2 * p / np.pi)) * np.exp(-alpha * beta / p * (AB * AB).sum(axis=1))
 
 
 @cache
-def _repulsion(order: int) -> tuple[Doubles, Doubles]:
+def hermite_repulsion(order: int) -> tuple[Doubles, Doubles]:
     """[u, v, node], and the weight of each node.
 
     Two Hermite Gaussians u and v on one centre repel with (-1)^((u-v)/2) (u+v-1)!! (t²/2)^((u+v)/2) on each
@@ -45,11 +52,11 @@ def _repulsion(order: int) -> tuple[Doubles, Doubles]:
     repulsion = np.zeros((order + 1, order + 1, len(t)))
     for u in range(order + 1):
         for v in range(u % 2, order + 1, 2):
-            repulsion[u, v] = (-1) ** ((u - v) // 2) * _odd_factorial(u + v - 1) * (t * t / 2) ** ((u + v) // 2)
+            repulsion[u, v] = (-1) ** ((u - v) // 2) * odd_factorial(u + v - 1) * (t * t / 2) ** ((u + v) // 2)
     return repulsion, weights
 
 
-def _hermite_expansion(la: int, lb: int, PA: Doubles, PB: Doubles) -> dict[tuple[int, int], Doubles]:
+def hermite_expansion(la: int, lb: int, PA: Doubles, PB: Doubles) -> dict[tuple[int, int], Doubles]:
     """McMurchie and Davidson's E^ij_u as {(i, j): [u, axis, N]}."""
     E = {(0, 0): np.zeros((la + lb + 1, *PA.shape))}
     E[0, 0][0] = 1
@@ -62,5 +69,5 @@ def _hermite_expansion(la: int, lb: int, PA: Doubles, PB: Doubles) -> dict[tuple
     return E
 
 
-def _odd_factorial(n: int) -> int:
+def odd_factorial(n: int) -> int:
     return math.prod(range(n, 0, -2))

@@ -49,7 +49,7 @@ class Timing:
 @cache
 def timing(target: str) -> Timing:
     """Field f leaves f cycles after the first, as the mirror wants. Nothing is fetched before it is needed."""
-    numbers, argument, item = Float32(target), roots.argument_graph(), roots.item_graph()
+    numbers, argument, item = Float32(target), roots.argument_graph(), roots.record_graph()
     replaceable = len(roots.EXPONENT_FIELDS)  # these leave a cycle sooner, to pass a multiplexer
     ports = {name: {f + (f >= replaceable): name} for f, name in enumerate(roots.ITEM_FIELDS)}
     just_in_time = schedule(item, 1, numbers, ports)
@@ -121,7 +121,7 @@ class Feeder(Block):
         table_address = Cat(argument.segment[:_SEGMENT_BITS], delayed(m, current.root, at.table_read - 1, "root"))
         polynomials = _TABLE_ROW(loaded_ram(m, "root_table", self.root_table, table_address))
         sources = late | {name: polynomials[name] for name in roots.TABLE_FIELDS}
-        for name in roots.item_graph().inputs:
+        for name in roots.record_graph().inputs:
             m.d.comb += getattr(item, name).eq(sources[name] if name in sources else getattr(argument, name))
 
         self._deliver(m, at, item, late, current)

@@ -35,9 +35,11 @@ def encoded(
 ) -> tuple[tuple[int, ...], dict[int, int]]:
     """The instructions, and the values' addresses in bank B. The words of `spared` are left as they are."""
     steps = [step for step in schedule if step]
-    in_b = _addresses("B", B_DEPTH, [(step.b, step.y) for step in steps], outputs.in_b, {home.b for home in spared})
-    taken_in_c = {*(home.c for home in spared), *outputs.in_c.values()}
-    in_c = _addresses("C", C_DEPTH, [(step.c, step.y) for step in steps], (), taken_in_c)
+    as_b = {value: home.b for value, home in homes.items() if home.b is not None}
+    as_c = {value: home.c for value, home in homes.items() if home.c is not None}
+    taken_in_b, taken_in_c = {home.b for home in spared}, {*(home.c for home in spared), *outputs.in_c.values()}
+    in_b = _addresses("B", B_DEPTH, [(step.b, step.y) for step in steps], as_b, outputs.in_b, taken_in_b)
+    in_c = _addresses("C", C_DEPTH, [(step.c, step.y) for step in steps], as_c, (), taken_in_c)
 
     writes = {step.y: 0 for step in steps}
     for bank, addresses in (("a", in_a), ("b", in_b), ("c", in_c), ("c", outputs.in_c), ("exchange", outputs.results)):
@@ -51,8 +53,8 @@ def encoded(
         value: a << _A | Source(source).value << _SOURCE for value, (a, _, _, source) in homes.items() if a is not None
     }
     as_a |= {value: address << _A for value, address in in_a.items()}
-    as_b = {value: home.b for value, home in homes.items() if home.b is not None} | in_b
-    as_c = {value: home.c for value, home in homes.items() if home.c is not None} | in_c
+    as_b |= in_b
+    as_c |= in_c
     words = [
         as_a[step.a] | as_b[step.b] << _B | as_c[step.c] << _C | step.negate << _NEGATE | writes[step.y] if step else 0
         for step in schedule
@@ -80,20 +82,26 @@ def _closed(words: list[int]) -> tuple[int, ...]:
 
 
 def _addresses(
-    bank: str, depth: int, accesses: list[tuple[int, int]], kept: Collection[int], spared: Collection[int | None]
+    bank: str,
+    depth: int,
+    accesses: list[tuple[int, int]],
+    given: Mapping[int, int],
+    kept: Collection[int],
+    spared: Collection[int | None],
 ) -> dict[int, int]:
     """`accesses` has the value that each step reads from the bank, and the value that it computes.
 
-    The step that reads a value for the last time may already overwrite it.
+    The step that reads a value for the last time may already overwrite it, even if it was `given`.
     """
     last_read = {read: now for now, (read, _) in enumerate(accesses)} | dict.fromkeys(kept, len(accesses))
-    free = [address for address in reversed(range(depth)) if address not in spared]
-    addresses: dict[int, int] = {}
+    in_use = {value: address for value, address in given.items() if value in last_read and address not in spared}
+    free = sorted(set(range(depth)).difference(spared, in_use.values()), reverse=True)
+    addresses = {}
     for now, (read, computed) in enumerate(accesses):
-        if last_read[read] == now and read in addresses:
-            free.append(addresses[read])
+        if last_read[read] == now and read in in_use:
+            free.append(in_use.pop(read))
         if computed in last_read:
             if not free:
                 raise DoesNotFit(f"the program needs more than the {depth} words of bank {bank}")
-            addresses[computed] = free.pop()
+            addresses[computed] = in_use[computed] = free.pop()
     return addresses

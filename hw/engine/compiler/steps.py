@@ -72,8 +72,11 @@ def lowered(graph: Graph, given: Homes) -> Section:
 def _signed_steps(graph: Graph, homes: Mapping[int, Home]) -> tuple[list[Step], dict[int, bool]]:
     """The steps, and which values they hold negated: a·b - c is computed as its opposite, -a·b + c."""
 
-    def fitness_as_addend(value: int) -> int:
-        return 0 if value not in homes else 1 if homes[value].c is not None else -1
+    def fitness_as_addend(operand: tuple[int, bool]) -> tuple[int, bool]:
+        """First what needs no copy, and then what leaves the sum with its own sign."""
+        value, is_negative = operand
+        home = homes.get(value, Home(b=0, c=0))  # what is computed here goes wherever it is needed
+        return (home.c is not None) + (home.b is None and home.c is not None), not is_negative
 
     steps = []
     is_negated: dict[int, bool] = defaultdict(bool)
@@ -84,7 +87,7 @@ def _signed_steps(graph: Graph, homes: Mapping[int, Home]) -> tuple[list[Step], 
         if kind is Op.MUL:
             operands.append((NOUGHT, False))
         elif kind is Op.ADD:
-            operands = [(UNIT, False), *sorted(operands, key=lambda operand: fitness_as_addend(operand[0]))]
+            operands = [(UNIT, False), *sorted(operands, key=fitness_as_addend)]
         elif kind is not Op.MUL_ADD:
             raise ValueError(f"a lane cannot compute {kind}")
         (a, minus_a), (b, minus_b), (c, is_negated[y]) = operands

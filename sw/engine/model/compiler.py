@@ -7,16 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hw.engine.programs import Kind, Momenta, Places, Program, density_name, programs, result_name
+from hw.engine.programs import Angular, Kind, Momenta, Places, Program, density_name, programs, result_name, running_sums
+from hw.engine.roots import SIDES
 from hw.lib.graph.trace import Constant
 from sw.engine.model.assembly import assembly, function
-from sw.engine.model.records import RECORD_FIELDS, record_form
+from sw.engine.model.records import ITEM_FORMS, PRIMITIVE_FORMS, RECORD_FIELDS, form_number, row_length
 from sw.engine.model.steps import instructions, steps_of
 from sw.native.compiler import assemble
 from sw.native.vectors import Vectors
 
 LAYOUTS, LIBRARY = "programs.json", "programs.so"
-SECTIONS = ("before", "item", "after")
 
 _RUN = 4  # slots that the lanes move at once
 
@@ -25,9 +25,9 @@ def symbol(number: int, section: str, is_exact: bool) -> str:
     return f"{section}{number}_float{64 if is_exact else 32}"
 
 
-def compile_class(kind: Kind, momenta: Momenta, vectors: Vectors, folder: Path) -> None:
+def compile_class(kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, folder: Path) -> None:
     layouts, text = [], []
-    for number, program in enumerate(programs(kind, momenta)):
+    for number, program in enumerate(programs(kind, momenta, angular)):
         layout, bodies = _compiled(dataclasses.replace(program), vectors)  # a copy, so that its graphs are not kept
         layouts.append(layout)
         for section, body in bodies.items():
@@ -39,12 +39,13 @@ def compile_class(kind: Kind, momenta: Momenta, vectors: Vectors, folder: Path) 
 
 
 def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[str, str]]:
-    """The slots are the record, the constants, the running sums, what `before` keeps, and the ports' steps."""
-    graphs = {section: graph for section in SECTIONS if (graph := getattr(program, section))}
+    """The slots are the record, the constants, the running sums, what sections keep, and the ports' elements."""
+    graphs = program.sections
     found = (kind.value for graph in graphs.values() for kind, _ in graph.nodes if isinstance(kind, Constant))
     constants = list(dict.fromkeys([0.0, 1.0, *found]))
-    kept = program.before.outputs if program.before else ()
-    names: Iterable[str | float] = [*RECORD_FIELDS, *constants, *program.item.outputs, *kept]
+    totals = [name for graph in graphs.values() for name in running_sums(graph)]
+    kept = [name for section, graph in graphs.items() if section != "after" for name in graph.outputs]
+    names: Iterable[str | float] = dict.fromkeys([*RECORD_FIELDS, *constants, *totals, *kept])
     slots: dict[Any, int] = {name: slot for slot, name in enumerate(names)}
 
     def traffic(places: Places, name_of: Any) -> list[dict[str, Any]]:
@@ -59,10 +60,10 @@ def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[
         "reads": traffic(program.reads, density_name),
         "writes": traffic(program.writes, result_name),
         "constants": constants,
-        "first_total": slots[next(iter(program.item.outputs))],
-        "n_totals": len(program.item.outputs),
-        "record_form": record_form(program.item.inputs),
-        "n_roots": program.n_roots,
+        "first_total": slots[totals[0]],
+        "n_totals": len(totals),
+        "rule": program.rule,
+        **_records(program),
         "n_slots": len(slots),
         "n_steps": {},
         "instructions": {},
@@ -76,3 +77,15 @@ def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[
             layout["instructions"][section], n_slots = instructions(steps, len(slots), slots[0.0], slots[1.0])
         layout["n_steps"][section], layout["n_slots"] = len(steps), max(layout["n_slots"], n_slots)
     return layout, bodies
+
+
+def _records(program: Program) -> dict[str, Any]:
+    """Their forms, and for each side how much of its rows they take. Only the first row serves `closing`."""
+    inputs = {section: graph.inputs for section, graph in program.sections.items()}
+    for_all = [*inputs["item"], *inputs.get("primitive", ())]
+    return {
+        "item_form": form_number(ITEM_FORMS, inputs["item"], program.rule.leads_in_item),
+        "primitive_form": form_number(PRIMITIVE_FORMS, inputs.get("primitive", ())),
+        "row_fields": [row_length(for_all, side) for side in SIDES],
+        "first_row_fields": [row_length([*for_all, *inputs.get("closing", ())], side) for side in SIDES],
+    }

@@ -9,11 +9,12 @@ from hw.lib.arith.reciprocal import ReciprocalSeed
 from hw.lib.graph.trace import Constant, Edge, Graph, Input, Op
 from hw.rys.formulas import SHELLS
 from sw.engine.exact import REFINEMENT, ReciprocalRoot, exact_argument_graph
-from sw.engine.model.records import RECORD_FIELDS, RECORD_FORMS
+from sw.engine.model.records import ITEM_FORMS, PRIMITIVE_FORMS, RECORD_FIELDS, Form
 
 GROUP_PAIRS = 1024  # the most pairs in a group
 
 _OPERATIONS = {Op.MUL: "{} * {}", Op.ADD: "{} + {}", Op.MUL_ADD: "{} * {} + {}"}
+_WITH_RATIO = 1 << len(RECORD_FIELDS)
 _SEED = ReciprocalSeed(root=2)
 _FUNCTIONS: dict[object, str] = {_SEED: "reciprocal_root_seed({})", ReciprocalRoot(): "reciprocal_root({})"}
 _ROW_INPUTS = {f"{side}_{name}": f"{side}[{k}]" for side in roots.SIDES for k, name in enumerate(roots.ROW_FIELDS)}
@@ -29,13 +30,19 @@ def _constants(is_exact: bool) -> Iterator[str]:
     numbers = {
         **{name: getattr(limits, name) for name in ("BLOCK_FUNCTIONS", "MOST_DEPTH", "MOST_ROOTS", "UNIT_LEVEL")},
         "N_PORTS": len(limits.PORTS),
+        "N_SIDES": len(roots.SIDES),
         "GROUP_PAIRS": GROUP_PAIRS,
         "ROW_FIELDS": len(roots.ROW_FIELDS),
         "FIELD_K": roots.ROW_FIELDS.index("K"),
         "SEGMENTS": roots.SEGMENTS * (REFINEMENT if is_exact else 1),
         "TABLE_FIELDS": len(roots.TABLE_FIELDS),
         "RECORD_SLOTS": len(RECORD_FIELDS),
-        "N_RECORD_FORMS": len(RECORD_FORMS),
+        "FIELD_PA": roots.ROW_FIELDS.index("PAx"),
+        "SLOT_CA": RECORD_FIELDS.index("Cax"),
+        "SLOT_CC": RECORD_FIELDS.index("Ccx"),
+        "PRIMITIVE_ROW": roots.PRIMITIVE_ROW,
+        "WITH_RATIO": _WITH_RATIO,
+        "N_ITEM_FORMS": len(ITEM_FORMS),
         "SEED_ENTRIES": len(_SEED.table),
         "SEED_INDEX_SHIFT": _SEED.index_shift,
         "SEED_EXPONENT_SUM": _SEED.exponent_sum,
@@ -45,8 +52,8 @@ def _constants(is_exact: bool) -> Iterator[str]:
         "ROW_SHELL": (SHELLS.index(row) for row, _ in limits.PORTS),
         "COLUMN_SHELL": (SHELLS.index(column) for _, column in limits.PORTS),
         "IS_EXCHANGE": (int(port in limits.EXCHANGE_PORTS) for port in range(len(limits.PORTS))),
-        "RECORD_FORMS": (sum(1 << RECORD_FIELDS.index(name) for name in form) for form in RECORD_FORMS),
-        **{f"{side.upper()}_FIELDS_OF_FORM": [_row_length(f, side) for f in RECORD_FORMS] for side in roots.SIDES},
+        "ITEM_FORMS": map(_bits, ITEM_FORMS),
+        "PRIMITIVE_FORMS": map(_bits, PRIMITIVE_FORMS),
         "SEED_FRACTIONS": seeds.view(np.uint32) % 2**23,
     }
     yield '#pragma once\n#include "vectors.h"'
@@ -56,21 +63,12 @@ def _constants(is_exact: bool) -> Iterator[str]:
         yield f"alignas(64) constexpr int32_t {name}[] = {{{', '.join(map(str, values))}}};"
 
 
-def _row_length(form: frozenset[str], side: str) -> int:
-    """How many fields of a side's rows, from the first on, go into a form of record."""
-    graph = roots.item_graph()
-    nodes = {edge.node for name, edge in graph.outputs.items() if name in form}
-    for number in reversed(range(len(graph.nodes))):
-        if number in nodes:
-            nodes.update(edge.node for edge in graph.nodes[number].operands)
-    read = {kind.name for number in nodes if isinstance(kind := graph.nodes[number].kind, Input)}
-    read |= {field for name, field in roots.EXPONENT_FIELDS.items() if name in form}
-    late = [k + 1 for k, name in enumerate(roots.ROW_FIELDS) if f"{side}_{name}" in read]
-    return max([len(roots.EARLY_FIELDS), *late])
+def _bits(form: Form) -> int:
+    return sum(1 << RECORD_FIELDS.index(name) for name in form.fields) + form.with_ratio * _WITH_RATIO
 
 
 def _roots(is_exact: bool) -> Iterator[str]:
-    first, second = exact_argument_graph() if is_exact else roots.argument_graph(), roots.item_graph()
+    first = exact_argument_graph() if is_exact else roots.argument_graph()
     sources = {name: first.nodes[edge.node].kind for name, edge in first.outputs.items()}
     copied = {name: _ROW_INPUTS[kind.name] for name, kind in sources.items() if isinstance(kind, Input)}
     computed = [name for name in first.outputs if name not in copied]
@@ -85,12 +83,16 @@ def _roots(is_exact: bool) -> Iterator[str]:
 
     inputs = {**_ROW_INPUTS, **copied, **{name: f"given.{name}" for name in computed}}
     inputs |= {name: f"polynomials[{k}]" for k, name in enumerate(roots.TABLE_FIELDS)}
-    fields = {name: _value(edge) for name, edge in second.outputs.items()}
-    fields |= {name: _ROW_INPUTS[field] for name, field in roots.EXPONENT_FIELDS.items()}
     yield "template <int FORM>"
-    yield f"INLINE void item({rows}, const Argument& given, const Vector* polynomials, Vector* record) {{"
-    yield from _statements(second, inputs)
-    yield from (f"  if (FORM >> {k} & 1) record[{k}] = {fields[name]};" for k, name in enumerate(RECORD_FIELDS))
+    yield f"INLINE void make_record({rows}, const Argument& given, const Vector* polynomials, Vector* record) {{"
+    for with_ratio in (False, True):
+        second = roots.record_graph(with_ratio)
+        fields = {name: _value(edge) for name, edge in second.outputs.items()}
+        fields |= {name: _ROW_INPUTS[field] for name, field in roots.EXPONENT_FIELDS.items()}
+        yield f"if constexpr ((FORM & WITH_RATIO) == {with_ratio * _WITH_RATIO}) {{"
+        yield from _statements(second, inputs)
+        yield from (f"  if (FORM >> {k} & 1) record[{k}] = {fields[name]};" for k, name in enumerate(RECORD_FIELDS))
+        yield "}"
     yield "}"
 
 

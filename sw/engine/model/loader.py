@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hw.engine.limits import PORTS
-from hw.engine.programs import Kind, Momenta
+from hw.engine.programs import Angular, Kind, Momenta
+from hw.engine.roots import SIDES, Rule
 from sw.cache import cached, source_digest
 from sw.engine.model.compiler import LAYOUTS, LIBRARY, compile_class, symbol
 from sw.engine.model.headers import headers
@@ -22,7 +23,7 @@ from sw.native.vectors import Vectors
 _SOURCE = Path(__file__).with_name("cpp") / "model.cpp"
 _BIT_EXACT = ("-ffp-contract=off", "-fwrapv")  # no product is fused with a sum, and whole numbers wrap round
 
-call = structures_of(_SOURCE.with_name("call.h"), {"N_PORTS": len(PORTS)})
+call = structures_of(_SOURCE.with_name("call.h"), {"N_PORTS": len(PORTS), "N_SIDES": len(SIDES)})
 
 
 class Loaded(NamedTuple):
@@ -39,19 +40,21 @@ def worker(vectors: Vectors, is_exact: bool) -> Callable[[Any], int]:
 
 
 @cache
-def loaded_class(kind: Kind, momenta: Momenta, vectors: Vectors, is_exact: bool) -> tuple[Loaded, ...]:
+def loaded_class(kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, is_exact: bool) -> tuple[Loaded, ...]:
     # A key made from the graphs would need them traced in every process.
-    content = [source_digest(compile_class.__module__), kind.name, str(momenta), vectors.name]
-    folder = cached("programs", content, partial(compile_class, kind, momenta, vectors))
+    content = [source_digest(compile_class.__module__), kind.name, str(momenta), angular.name, vectors.name]
+    folder = cached("programs", content, partial(compile_class, kind, momenta, angular, vectors))
     library = ctypes.CDLL(str(folder / LIBRARY)) if vectors.register else None
     layouts = json.loads((folder / LAYOUTS).read_text())
     return tuple(_loaded(kind, number, layout, library, is_exact) for number, layout in enumerate(layouts))
 
 
 def _loaded(kind: Kind, number: int, layout: dict[str, Any], library: ctypes.CDLL | None, is_exact: bool) -> Loaded:
-    numbers = {name: layout[name] for name in ("first_total", "n_totals", "n_slots", "record_form", "n_roots")}
-    program = call.Program(n_constants=len(layout["constants"]), **numbers)
-    table = exact_root_table(program.n_roots) if is_exact else root_table(program.n_roots)
+    numbers = {name: layout[name] for name in ("first_total", "n_totals", "n_slots", "item_form", "primitive_form")}
+    rule = Rule(*layout["rule"])
+    program = call.Program(n_constants=len(layout["constants"]), n_roots=rule.n_roots, **numbers)
+    program.row_fields[:], program.first_row_fields[:] = layout["row_fields"], layout["first_row_fields"]
+    table = exact_root_table(rule) if is_exact else root_table(rule)
     program.point_to(constants=np.array(layout["constants"], float), root_table=np.ascontiguousarray(table))
 
     def address(rows: list[Any]) -> int:
@@ -66,10 +69,11 @@ def _loaded(kind: Kind, number: int, layout: dict[str, Any], library: ctypes.CDL
     steps = layout["n_steps"]
     for name, n_steps in steps.items():
         if library:
-            section = call.Section(ctypes.cast(library[symbol(number, name, is_exact)], ctypes.c_void_p))
+            section = call.Section(ctypes.cast(library[symbol(number, name, is_exact)], ctypes.c_void_p), None, n_steps)
         else:
             section = call.Section(None, address(layout["instructions"][name]), n_steps)
         setattr(program, name, section)
     for_roots, for_each_root, for_a_quartet = 40, 40, 150  # the work outside the program, in about the same unit
-    primitive_steps = for_roots + program.n_roots * (for_each_root + steps["item"])
-    return Loaded(program, primitive_steps, for_a_quartet + 2 * steps["after"] + steps.get("before", 0))
+    primitive_steps = for_roots + rule.n_roots * (for_each_root + steps["item"]) + steps.get("primitive", 0)
+    once = steps.get("before", 0) + steps.get("closing", 0)
+    return Loaded(program, primitive_steps, for_a_quartet + 2 * steps["after"] + once)

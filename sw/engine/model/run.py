@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hw.engine.programs import Momenta
 from hw.errors import ErigenError
 from sw.engine.build import Build, Sums, overflow_error
 from sw.engine.model.groups import OVERRUN, Groups
-from sw.engine.model.loader import call, loaded_class, worker
+from sw.engine.model.loader import Loaded, call, loaded_class, worker
 from sw.engine.model.tasks import tasks_of
 from sw.engine.reference import run_reference
 from sw.engine.tables import Tables
@@ -73,7 +74,11 @@ def _run(
 
     groups = Groups.of(tables)
     pair_cutoff = max(build.cutoff, build.floor) - build.largest_weight
-    tasks = tasks_of(groups, pair_cutoff, threads, lambda momenta: loaded_class(build.kind, momenta, chosen, is_exact))
+
+    def load(momenta: Momenta) -> tuple[Loaded, ...]:
+        return loaded_class(build.kind, momenta, tables.blocks.angular.of_class(momenta), chosen, is_exact)
+
+    tasks = tasks_of(groups, pair_cutoff, threads, load)
     sums = np.zeros(build.densities.shape, np.int64)
     programs = (call.Program * len(tasks.programs))(*tasks.programs)
     shared = _call(tables, groups, build, is_exact)

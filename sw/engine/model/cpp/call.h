@@ -28,13 +28,14 @@ struct Traffic {
 };
 
 struct Program {
-  Section before, item, after;
+  Section before, primitive, item, closing, after;  // one that the program lacks has no instructions
   Traffic reads[N_PORTS], writes[N_PORTS];
   int64_t sum_matrix[N_PORTS];
   const double* constants;  // for the slots from `RECORD_SLOTS` on
   int64_t n_constants, first_total, n_totals, n_slots;
-  int64_t record_form, n_roots;
-  const Real* root_table;  // [root, segment, field]
+  int64_t item_form, primitive_form, n_roots;
+  int64_t row_fields[N_SIDES], first_row_fields[N_SIDES];  // how many it needs of a bra's rows, and of a ket's
+  const Real* root_table;  // [row, segment, field]
 };
 
 // The bras of one group, with the kets of several. A *group* is a run of pairs in one tile, falling in bound.

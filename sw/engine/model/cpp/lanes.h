@@ -20,14 +20,14 @@ class Lanes {
     for (int k = 0; k < next.n_constants; k++) memory[RECORD_SLOTS + k] = splat(next.constants[k]);
     table = next.root_table;
     if constexpr (TABLE_IS_BY_FIELD) {
-      for (int root = 0; root < next.n_roots; root++) {
+      for (int row = 0; row <= next.n_roots; row++) {
         for (int segment = 0; segment < SEGMENTS; segment++) {
-          for (int field = 0; field < TABLE_FIELDS; field++) by_field[root][field][segment] = *table++;
+          for (int field = 0; field < TABLE_FIELDS; field++) by_field[row][field][segment] = *table++;
         }
       }
       table = &by_field[0][0][0];
     }
-    contract = contractions(std::make_index_sequence<N_RECORD_FORMS>())[next.record_form];
+    contract = contractions(std::make_index_sequence<N_ITEM_FORMS>())[next.item_form];
   }
 
   // `LANES` tickets. If they are `mixed`, their depths differ, and may be 0 for a lane with nothing to do.
@@ -73,15 +73,16 @@ class Lanes {
       offsets[lane] = bra_offsets[field(word, 0, BRA_BITS)] + ket_offsets[field(word, KET, KET_BITS)];
     }
     for (int lane = 0; lane < LANES; lane++) share[lane] = 1 - Real(0.5) * int(tickets[lane] >> WITH_ITSELF);
-    read_rows(bra, BRA_ROW, BRA_FIELDS_OF_FORM[program->record_form], tickets, BRA_DEPTH, mixed);
-    read_rows(ket, KET_ROW, KET_FIELDS_OF_FORM[program->record_form], tickets, KET_DEPTH, mixed);
+    read_rows(bra, BRA_ROW, tickets, BRA_DEPTH, mixed);
+    read_rows(ket, KET_ROW, tickets, KET_DEPTH, mixed);
   }
 
-  INLINE void read_rows(Side& side, int row, int n_fields, const uint32_t* tickets, int depth_at, bool mixed) {
+  INLINE void read_rows(Side& side, int row, const uint32_t* tickets, int depth_at, bool mixed) {
+    const auto n_fields = [=](int k) { return (k ? program->row_fields : program->first_row_fields)[row - BRA_ROW]; };
     const auto depth = [=](int lane) -> int { return ticket::field(tickets[lane], depth_at, ticket::DEPTH_BITS); };
     side.depth = depth(0);
     if (!mixed) {
-      for (int k = 0; k < side.depth; k++) gather(call.rows + k * ROW_FIELDS, offsets_of(row), n_fields, side.rows[k]);
+      for (int k = 0; k < side.depth; k++) gather(call.rows + k * ROW_FIELDS, offsets_of(row), n_fields(k), side.rows[k]);
       return;
     }
     uint32_t depths[LANES], places[LANES], deepest = 0;
@@ -91,7 +92,7 @@ class Lanes {
     // A lane that has run out repeats its last row with K = 0, which adds nothing.
     for (uint32_t k = 0; k < deepest; k++) {
       const uint32_t* now = opaque(places);
-      gather(call.rows, [=](int lane) { return now[lane]; }, n_fields, side.rows[k]);
+      gather(call.rows, [=](int lane) { return now[lane]; }, n_fields(k), side.rows[k]);
       RealBits keep[LANES];
       for (int lane = 0; lane < LANES; lane++) keep[lane] = -RealBits(k < depths[lane]);
       for (int lane = 0; lane < LANES; lane++) places[lane] += k + 1 < depths[lane] ? ROW_FIELDS : 0;
@@ -140,7 +141,6 @@ class Lanes {
 
     for (int left = bra.depth * ket.depth, i = 0, j = 0; left > 0; left -= at_once) {
       const int count = std::min(left, at_once);
-      const Vector *bra_rows[ITEMS_AT_ONCE], *ket_rows[ITEMS_AT_ONCE];
       for (int k = 0; k < count; k++) {
         bra_rows[k] = bra.rows[i], ket_rows[k] = ket.rows[j];
         argument(bra_rows[k], ket_rows[k], blur, share, arguments[k]);
@@ -149,13 +149,47 @@ class Lanes {
       }
       for (int k = 0; k < count; k++) {
         for (int root = 0; root < n_roots; root++) {
-          Vector polynomials[TABLE_FIELDS];
-          look_up_root(table + root * SEGMENTS * TABLE_FIELDS, arguments[k].segment, polynomials);
-          item<RECORD_FORMS[FORM]>(bra_rows[k], ket_rows[k], arguments[k], polynomials, records[k * n_roots + root]);
+          fill<ITEM_FORMS[FORM]>(records[k * n_roots + root], PRIMITIVE_ROW + 1 + root, k);
         }
       }
-      for (int k = 0; k < count * n_roots; k++) execute(program->item, records[k]);
+      if (program->primitive.n_instructions) {
+        run_with_primitives(count);
+      } else {
+        for (int k = 0; k < count * n_roots; k++) execute(program->item, records[k]);
+      }
     }
+    if (program->closing.n_instructions) close();
+  }
+
+  __attribute__((noinline)) void run_with_primitives(int count) {
+    for (int k = 0; k < count; k++) {
+      if (program->primitive_form) {
+        fill<PRIMITIVE_FORMS[1]>(primitive_records[k], PRIMITIVE_ROW, k);
+      } else {
+        fill<PRIMITIVE_FORMS[0]>(primitive_records[k], PRIMITIVE_ROW, k);
+      }
+    }
+    for (int k = 0, item = 0; k < count; k++) {
+      execute(program->primitive, primitive_records[k]);
+      for (int root = 0; root < program->n_roots; root++) execute(program->item, records[item++]);
+    }
+  }
+
+  // The record of one row of the root table, for primitive `k` of those in hand.
+  template <int FORM>
+  INLINE void fill(Vector* record, int row, int k) const {
+    Vector polynomials[TABLE_FIELDS];
+    look_up_root(table + row * SEGMENTS * TABLE_FIELDS, arguments[k].segment, polynomials);
+    make_record<FORM>(bra_rows[k], ket_rows[k], arguments[k], polynomials, record);
+  }
+
+  // At the closing row's root of 0, the C of each shell is its field of the row.
+  INLINE void close() {
+    Vector* record = records[0];
+    for (int k = 0; k < SLOT_CC - SLOT_CA; k++) {
+      record[SLOT_CA + k] = bra.rows[0][FIELD_PA + k], record[SLOT_CC + k] = ket.rows[0][FIELD_PA + k];
+    }
+    execute(program->closing, record);
   }
 
   using Contraction = void (Lanes::*)();
@@ -188,13 +222,14 @@ class Lanes {
   std::vector<Slot> slots;
   Vector* memory = nullptr;
   const Real* table = nullptr;
-  alignas(64) Real by_field[MOST_ROOTS][TABLE_FIELDS][TABLE_IS_BY_FIELD ? SEGMENTS : 1];
+  alignas(64) Real by_field[MOST_ROOTS + 1][TABLE_FIELDS][TABLE_IS_BY_FIELD ? SEGMENTS : 1];
 
   const Vector blur;
   Vector share;
   Bits overflows = {};
   Offsets offsets[LANES];
-  Side bra, ket;
+  Side bra = {}, ket = {};
+  const Vector *bra_rows[ITEMS_AT_ONCE], *ket_rows[ITEMS_AT_ONCE];  // of the primitives in hand
   Argument arguments[ITEMS_AT_ONCE];
-  Vector records[ITEMS_AT_ONCE][RECORD_SLOTS] = {};
+  Vector records[ITEMS_AT_ONCE][RECORD_SLOTS] = {}, primitive_records[ITEMS_AT_ONCE][RECORD_SLOTS] = {};
 };
