@@ -4,7 +4,7 @@
 typedef __global const ulong *Slots;
 
 #define TILE_ELEMENTS (BLOCK_FUNCTIONS * BLOCK_FUNCTIONS)
-#define BEAT_SLOTS 2  // of a header and of a step
+#define BEAT_SLOTS 2  // of a header
 #define OVERFLOWED (1ul << SUM_BITS)
 
 // Nothing changes the input buffers during a job, so a load only has to note where its words are.
@@ -36,24 +36,23 @@ static uint element(Slots slots, int index, int element_bits, int offset, int wi
     return field(slots, offset + index * element_bits, element_bits);
 }
 
-static uint step_field(const Cluster *cluster, int step, int port, int offset, int width) {
-    return field(cluster->loaded[ACTION_STEPS] + step * BEAT_SLOTS, port * PORT_STEP_BITS + offset, width);
+static uint move_field(Slots step, int mover, int offset, int width) {
+    return field(step, mover * MOVE_BITS + offset, width);
 }
 
 #define SETTING(name) field(cluster->loaded[ACTION_SETTINGS], SETTINGS_##name)
 #define SCREENING(name) field(cluster->loaded[ACTION_SCREENING], SCREENING_##name)
-#define STEP(name) step_field(cluster, step, port, PORT_STEP_##name)
 #define TAIL(header, k) element(header, k, LEVEL_BITS, HEADER_TAILS)
 
 // ---- The lane
 
-static uint computed(const Cluster *cluster, ulong instruction, bool is_first_item) {
+static uint computed(const Cluster *cluster, ulong instruction, bool is_first) {
     if (bits(instruction, INSTRUCTION_IS_CONSTANT)) return bits(instruction, 0, CONSTANT_BITS) << (32 - CONSTANT_BITS);
     const uint source = bits(instruction, INSTRUCTION_A_SOURCE), from = bits(instruction, INSTRUCTION_A);
     const uint a = source == FROM_EXCHANGE ? cluster->exchange[from]
                    : source == FROM_RECORD ? cluster->record[from % ITEM_FIELDS]
                                            : cluster->a[from % A_DEPTH];
-    const bool restarts = is_first_item && bits(instruction, INSTRUCTION_RESTARTS);
+    const bool restarts = is_first && bits(instruction, INSTRUCTION_RESTARTS);
     const uint b = cluster->b[bits(instruction, INSTRUCTION_B)];
     const uint c = cluster->c[restarts ? ZERO : bits(instruction, INSTRUCTION_C)];
     return add(multiply(flushed(a) ^ bits(instruction, INSTRUCTION_NEGATE) * SIGN, b), c);
@@ -67,42 +66,47 @@ static void write_back(Cluster *cluster, ulong instruction, uint y) {
 }
 
 // A result is written LATENCY instructions later. Until then, others may still read what it will replace.
-__attribute__((noinline)) static void run_section(Cluster *cluster, uint start, bool is_first_item) {
+__attribute__((noinline)) static void run_section(Cluster *cluster, uint start, bool is_first) {
     const Slots code = cluster->loaded[ACTION_CODE] + start;
     uint under_way[LATENCY];
     int n = 0;
     do {
         if (n >= LATENCY) write_back(cluster, code[n - LATENCY], under_way[n % LATENCY]);
-        under_way[n % LATENCY] = computed(cluster, code[n], is_first_item);
+        under_way[n % LATENCY] = computed(cluster, code[n], is_first);
     } while (!bits(code[n++], INSTRUCTION_IS_LAST));
     for (int k = max(n - LATENCY, 0); k < n; k++) write_back(cluster, code[k], under_way[k % LATENCY]);
 }
 
 // ---- One quartet
 
-static int tile_element(const Quartet *quartet, int port, uint row, bool from_row_shell, uint column,
-                        bool from_column_shell) {
-    row += from_row_shell ? quartet->functions[ROW_SHELL[port]] : 0;
-    column += from_column_shell ? quartet->functions[COLUMN_SHELL[port]] : 0;
-    return row % BLOCK_FUNCTIONS * BLOCK_FUNCTIONS + column % BLOCK_FUNCTIONS;
+// `place` is a row and a column, packed as in a move.
+static int tile_element(const Quartet *quartet, int port, uint place, bool from_row_shell, bool from_column_shell) {
+    const uint row = bits(place, 0, PLACE_BITS) + (from_row_shell ? quartet->functions[ROW_SHELL[port]] : 0);
+    const uint column = (place >> PLACE_BITS) + (from_column_shell ? quartet->functions[COLUMN_SHELL[port]] : 0);
+    return row % BLOCK_FUNCTIONS * BLOCK_FUNCTIONS + (column ^ row % 2) % BLOCK_FUNCTIONS;
 }
 
 static void gather(Cluster *cluster, const Quartet *quartet) {
-    for (int port = 0; port < PORTS; port++)
-        if (SETTING(PORTS) >> port & 1)
-            for (int step = 0; step <= SETTING(LAST_STEP); step++) {
-                const int at = tile_element(quartet, port, STEP(READ_ROW), true, STEP(READ_COLUMN), true);
-                cluster->exchange[DENSITY_ADDRESS(port, step)] = bits(cluster->tiles[port][at], DENSITY_VALUE);
-            }
+    for (int number = 0; number <= SETTING(LAST_STEP); number++)
+        for (int mover = 0; mover < MOVERS; mover++) {
+            const Slots step = cluster->loaded[ACTION_STEPS] + number * SLOTS_PER_WORD;
+            const int port = MOVER_PORT[mover];
+            if (!(SETTING(PORTS) >> port & 1)) continue;
+            const int at = tile_element(quartet, port, move_field(step, mover, MOVE_READ), true, true);
+            cluster->exchange[DENSITY_ADDRESS(mover, number)] = bits(cluster->tiles[port][at], DENSITY_VALUE);
+        }
 }
 
 static void scatter(Cluster *cluster, const Quartet *quartet) {
-    for (int port = 0; port < PORTS; port++)
-        for (int step = 0; step <= SETTING(LAST_STEP); step++) {
-            if (!STEP(WRITES)) continue;
-            const int at = tile_element(quartet, port, STEP(WRITE_ROW), STEP(FROM_ROW_SHELL), STEP(WRITE_COLUMN),
-                                        STEP(FROM_COLUMN_SHELL));
-            const float term = as_float(cluster->exchange[RESULT_ADDRESS(port, step)]);
+    for (int number = 0; number <= SETTING(LAST_STEP); number++)
+        for (int mover = 0; mover < MOVERS; mover++) {
+            const Slots step = cluster->loaded[ACTION_STEPS] + number * SLOTS_PER_WORD;
+            const int port = MOVER_PORT[mover];
+            if (!move_field(step, mover, MOVE_WRITES)) continue;
+            const int at = tile_element(quartet, port, move_field(step, mover, MOVE_WRITE),
+                                        field(step, STEP_FROM_ROW_SHELL) >> port & 1,
+                                        field(step, STEP_FROM_COLUMN_SHELL) >> port & 1);
+            const float term = as_float(cluster->exchange[RESULT_ADDRESS(mover, number)]);
             if (fabs(term) < (float)(1ul << TERM_BITS)) cluster->sums[port][at] += (long)term;
             else cluster->overflowed = OVERFLOWED;
         }
@@ -112,8 +116,8 @@ static void copy_floats(uint *to, Slots words, uint word, int count) {
     for (int i = 0; i < count; i++) to[i] = bits(words[word * SLOTS_PER_WORD + i / 2], 32 * (i % 2), 32);
 }
 
-static void run_primitive(Cluster *cluster, const Quartet *quartet, uint in_bra, uint in_ket) {
-    uint known[KNOWN];
+// Fills `known` for one primitive quartet.
+static void take_primitive(const Cluster *cluster, const Quartet *quartet, uint in_bra, uint in_ket, uint *known) {
     const uint bra_row = field(quartet->headers[0], HEADER_FIRST_ROW) + in_bra;
     const uint ket_row = field(quartet->headers[1], HEADER_FIRST_ROW) + in_ket;
     copy_floats(known, cluster->loaded[ACTION_BRA_ROWS], bra_row, ROW_FIELDS);
@@ -121,24 +125,40 @@ static void run_primitive(Cluster *cluster, const Quartet *quartet, uint in_bra,
     known[KNOWN_BLUR] = SCREENING(BLUR);
     known[KNOWN_SHARE] = as_uint(quartet->counts_half ? 0.5f : 1.0f);
     argument(known, known + KNOWN_ARGUMENT);
+}
 
-    if (SETTING(DIFFERENTIATES)) {
+__attribute__((noinline)) static void make_record(Cluster *cluster, uint *known, uint row) {
+    const uint entry = row * SEGMENTS + known[KNOWN_SEGMENT] % SEGMENTS;
+    copy_floats(known + KNOWN_TABLE_ROW, cluster->loaded[ACTION_ROOTS], entry, TABLE_FIELDS);
+    record(known, cluster->record);
+}
+
+static void run_primitive(Cluster *cluster, uint *known, bool is_first) {
+    if (SETTING(HAS_PRIMITIVE)) {
+        make_record(cluster, known, PRIMITIVE_ROW);
         for (int i = 0; i < sizeof KNOWN_EXPONENTS; i++) cluster->record[i] = known[KNOWN_EXPONENTS[i]];
-        run_section(cluster, SETTING(EXPONENTS_START), false);
+        run_section(cluster, SETTING(PRIMITIVE_START), is_first);
     }
-    for (int root = 0; root <= SETTING(LAST_ROOT); root++) {
-        const uint table_row = root * SEGMENTS + known[KNOWN_SEGMENT] % SEGMENTS;
-        copy_floats(known + KNOWN_TABLE_ROW, cluster->loaded[ACTION_ROOTS], table_row, TABLE_FIELDS);
-        item(known, cluster->record);
-        run_section(cluster, SETTING(ITEM_START), !in_bra && !in_ket && !root);
+    for (int row = PRIMITIVE_ROW + 1; row <= SETTING(LAST_ROOT_ROW); row++) {
+        make_record(cluster, known, row);
+        run_section(cluster, SETTING(ITEM_START), is_first && row == PRIMITIVE_ROW + 1);
     }
 }
 
 static void run_quartet(Cluster *cluster, const Quartet *quartet) {
+    uint known[KNOWN];
     gather(cluster, quartet);
     if (SETTING(DIFFERENTIATES)) run_section(cluster, SETTING(BEFORE_START), false);
     for (uint in_bra = 0; in_bra < quartet->depths[0]; in_bra++)
-        for (uint in_ket = 0; in_ket < quartet->depths[1]; in_ket++) run_primitive(cluster, quartet, in_bra, in_ket);
+        for (uint in_ket = 0; in_ket < quartet->depths[1]; in_ket++) {
+            take_primitive(cluster, quartet, in_bra, in_ket, known);
+            run_primitive(cluster, known, !in_bra && !in_ket);
+        }
+    if (SETTING(CLOSING_HAS_RECORD)) {
+        take_primitive(cluster, quartet, 0, 0, known);
+        make_record(cluster, known, SETTING(LAST_ROOT_ROW) + 1);
+    }
+    if (SETTING(HAS_CLOSING)) run_section(cluster, SETTING(CLOSING_START), false);
     run_section(cluster, SETTING(AFTER_START), false);
     scatter(cluster, quartet);
 }
@@ -148,7 +168,7 @@ static void run_quartet(Cluster *cluster, const Quartet *quartet) {
 static uint weight_of(const Cluster *cluster, const Quartet *quartet) {
     uint weight = 0, levels[PORTS];
     for (int port = 0; port < PORTS; port++) {
-        const int at = tile_element(quartet, port, 0, true, 0, true);
+        const int at = tile_element(quartet, port, 0, true, true);
         levels[port] = SETTING(PORTS) >> port & 1 ? bits(cluster->tiles[port][at], DENSITY_LEVEL) : 0;
     }
     for (int port = 0; port < PORTS; port += 2) {

@@ -6,6 +6,7 @@ from enum import Enum
 from amaranth.lib import data
 
 from hw.engine import instructions, limits, roots, words
+from hw.engine.moves import PORT_MOVERS
 from hw.engine.spec import EngineSpec
 from hw.platform.board.call import Call
 from hw.platform.board.graph_c import arithmetic, c_function
@@ -14,12 +15,12 @@ from hw.rys.formulas import SHELLS
 
 _LAYOUTS = {
     "INSTRUCTION": instructions.INSTRUCTION,
-    **{name: getattr(words, name) for name in "COMMAND JOB HEADER MOVE SETTINGS SCREENING DENSITY".split()},
+    **{name: getattr(words, name) for name in "COMMAND JOB HEADER MOVE STEP SETTINGS SCREENING DENSITY".split()},
 }
 _CONSTANTS = {
     instructions: "A_DEPTH B_DEPTH C_DEPTH EXCHANGE_DEPTH ZERO CONSTANT_BITS",
     limits: "BLOCK_FUNCTIONS LEVEL_BITS MOST_DEPTH SUM_BITS TERM_BITS",
-    roots: "SEGMENTS",
+    roots: "SEGMENTS PRIMITIVE_ROW",
     words: "SLOTS_PER_WORD VISIT_WORDS VISIT_COMMANDS",
 }
 
@@ -44,8 +45,8 @@ def _definitions(spec: EngineSpec) -> Iterator[str]:
         "ROW_FIELDS": len(roots.ROW_FIELDS),
         "TABLE_FIELDS": len(roots.TABLE_FIELDS),
         "ITEM_FIELDS": len(roots.ITEM_FIELDS),
-        "DENSITY_ADDRESS(port, step)": "((step) * PORTS + (port))",
-        "RESULT_ADDRESS(port, step)": f"({instructions.result_address(0, 0)} + DENSITY_ADDRESS(port, step))",
+        "DENSITY_ADDRESS(mover, step)": "((step) * MOVERS + (mover))",
+        "RESULT_ADDRESS(mover, step)": f"({instructions.result_address(0, 0)} + DENSITY_ADDRESS(mover, step))",
     }
     constants |= _members("ACTION", words.Action) | _members("FROM", instructions.Source)
     constants |= {f"BUFFER_{name.upper()}": number for number, name in enumerate(words.BUFFERS)}
@@ -54,6 +55,7 @@ def _definitions(spec: EngineSpec) -> Iterator[str]:
     yield from (f"#define {name} {value}" for name, value in constants.items())
     for side, name in enumerate(("ROW", "COLUMN")):
         yield _table(f"{name}_SHELL", [SHELLS.index(port[side]) for port in limits.PORTS])
+    yield _table("MOVER_PORT", [port for port, movers in enumerate(PORT_MOVERS) for _ in movers])
 
 
 def _members(prefix: str, enumeration: type[Enum]) -> dict[str, int]:
@@ -87,6 +89,6 @@ def _graphs() -> str:
             f"enum {{ {listed}, KNOWN = {len(known)} }};",
             _table("KNOWN_EXPONENTS", [known.index(field) for field in roots.EXPONENT_FIELDS.values()]),
             c_function("argument", argument, known, list(argument.outputs)),
-            c_function("item", roots.item_graph(), known, roots.ITEM_FIELDS),
+            c_function("record", roots.record_graph(), known, roots.ITEM_FIELDS),
         ]
     )

@@ -7,10 +7,11 @@ a twin port take a black and a white element of the quartet, which are in differ
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hw.engine.limits import PORTS, TWIN_PORTS
+from hw.engine.limits import MOVERS, PORTS, TWIN_PORTS
 from hw.engine.programs import Place, Places, Program
 
-MOVER_PORTS = tuple(port for port in range(len(PORTS)) for _ in range(1 + (port in TWIN_PORTS)))
+_MOVER_PORTS = sorted([*range(len(PORTS)), *TWIN_PORTS])
+PORT_MOVERS = tuple([mover for mover, own in enumerate(_MOVER_PORTS) if own == port] for port in range(len(PORTS)))
 
 
 class Move(NamedTuple):
@@ -22,16 +23,12 @@ class Move(NamedTuple):
 
 
 def moves(places: Places) -> Iterator[Move]:
-    steps = [0] * len(MOVER_PORTS)
+    steps = [0] * MOVERS
     for port, of_port in enumerate(places):
         for element, place in enumerate(of_port):
-            mover = MOVER_PORTS.index(port) + (colour(place) if port in TWIN_PORTS else 0)
+            mover = PORT_MOVERS[port][(place.row + place.column) % len(PORT_MOVERS[port])]
             yield Move(mover, steps[mover], port, element, place)
             steps[mover] += 1
-
-
-def colour(place: Place) -> int:
-    return (place.row + place.column) % 2
 
 
 def n_steps(program: Program) -> int:

@@ -5,6 +5,7 @@ Each channel has four buffers, which start at multiples of 1,024 bytes. `script`
 """
 
 from enum import Enum
+from typing import Any
 
 from amaranth.lib import data
 
@@ -33,7 +34,8 @@ SLOT_BITS = 64  # of a command, an instruction, and an element of a tile
 SLOTS_PER_WORD = WORD_BITS // SLOT_BITS
 BEATS_PER_WORD = WORD_BITS // BEAT_BITS
 
-# A tile lies row by row. An element of `densities` has the level of its two shells if it is their first.
+# A tile lies row by row, as `element_index` says. An element of `densities` has the level of its two shells if it
+# is their first.
 TILE_WORDS = BLOCK_FUNCTIONS**2 // SLOTS_PER_WORD
 DENSITY = data.StructLayout({"value": FLOAT_BITS, "level": LEVEL_BITS})
 SUM = data.StructLayout({"value": SUM_BITS, "overflowed": 1})
@@ -43,6 +45,11 @@ SUM = data.StructLayout({"value": SUM_BITS, "overflowed": 1})
 VISIT_WORDS = 2
 VISIT_COMMANDS = VISIT_WORDS * SLOTS_PER_WORD
 MOST_FLUSHES = 4  # in a visit. They must all name different tiles
+
+
+def element_index(row: Any, column: Any) -> Any:
+    """Neighbours change places in the odd rows. So even and odd indices lie like the colours of a chessboard."""
+    return row * BLOCK_FUNCTIONS + (column ^ row % 2)
 
 
 class Action(Enum):
@@ -99,6 +106,7 @@ STEP = data.StructLayout(
 )
 
 SECTIONS = ("once", "before", "primitive", "item", "closing", "after")
+TABLE_ROW = range(MOST_ROOTS + 1)
 TIMER_BITS = 13
 TIMER_LAG = 3  # a wait is stored as its cycles less this
 
@@ -106,7 +114,7 @@ SETTINGS = data.StructLayout(
     {
         **{f"{section}_start": range(MOST_INSTRUCTIONS) for section in SECTIONS},
         **{f"{what}_wait": TIMER_BITS for what in (*SECTIONS, "last_item", "transfer")},
-        "last_root_row": range(MOST_ROOTS + 1),
+        "last_root_row": TABLE_ROW,
         "last_step": range(MOST_STEPS),
         "ports": len(PORTS),  # a bit for each port whose levels count
         "differentiates": 1,  # and so has the section `before`

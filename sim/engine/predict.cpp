@@ -101,7 +101,8 @@ class Job {
     const int functions[] = {bra.functions[0], bra.functions[1], ket.functions[0], ket.functions[1]};
     int levels[N_PORTS], weight = 0;
     for (int port = 0; port < N_PORTS; port++) {
-      const int element = functions[PORT_ROWS[port]] * BLOCK_FUNCTIONS + functions[PORT_COLUMNS[port]];
+      const int row = functions[PORT_ROWS[port]], column = functions[PORT_COLUMNS[port]];
+      const int element = row * BLOCK_FUNCTIONS + (column ^ row % 2);
       levels[port] = ports >> port & 1 ? loaded.tiles[port][element] >> DENSITY_level.offset : 0;
     }
     for (int port = 0; port < N_PORTS; port += 2) {

@@ -1,9 +1,11 @@
 """A build as jobs of the engine's top level, wherever that runs, and the sums from what it returns."""
 
 from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hw.engine.limits import BLOCK_FUNCTIONS, LEVELS_PER_OCTAVE, SUM_BITS, UNIT_LEVEL
 from hw.engine.packing import packed
@@ -73,9 +75,9 @@ def density_words(tables: Tables, build: Build, number: int) -> Words:
     elements = words[FIRST_TILE:].reshape(2, n, n, BLOCK_FUNCTIONS, BLOCK_FUNCTIONS, 2)
     # Both are views of the shape [matrix, row block, column block, row, column].
     values, levels = (elements[..., DENSITY[name].offset // FLOAT_BITS] for name in ("value", "level"))
-    values[...] = build.densities[number].view(np.uint32).reshape(2, n, BLOCK_FUNCTIONS, n, -1).swapaxes(2, 3)
+    _copy_swapping(build.densities[number].view(np.uint32).reshape(2, n, BLOCK_FUNCTIONS, n, -1).swapaxes(2, 3), values)
     block, function = np.divmod(tables.blocks.first_function, BLOCK_FUNCTIONS)
-    levels[:, block[:, None], block, function[:, None], function] = build.levels
+    levels[:, block[:, None], block, function[:, None], function ^ function[:, None] % 2] = build.levels
     return words
 
 
@@ -97,4 +99,12 @@ def added_sums(tables: Tables, outputs: list[Words]) -> Sums:
         total += part
     n = tables.blocks.n_blocks
     tiles = total.view(np.int64).reshape(2, n, n, BLOCK_FUNCTIONS, BLOCK_FUNCTIONS)
-    return tiles.swapaxes(2, 3).reshape(2, n * BLOCK_FUNCTIONS, -1)
+    sums = np.empty((2, n, BLOCK_FUNCTIONS, n, BLOCK_FUNCTIONS), np.int64)
+    _copy_swapping(tiles, sums.swapaxes(2, 3))
+    return sums.reshape(2, n * BLOCK_FUNCTIONS, -1)
+
+
+def _copy_swapping(tiles: NDArray[Any], into: NDArray[Any]) -> None:
+    """[..., row, column] into the order of `hw.engine.words.element_index`, or out of it."""
+    into[..., ::2, :] = tiles[..., ::2, :]
+    into[..., 1::2, ::2], into[..., 1::2, 1::2] = tiles[..., 1::2, 1::2], tiles[..., 1::2, ::2]

@@ -6,7 +6,7 @@ from sw.devices import parse_device
 from sw.engine.matrices import Run
 
 # Without a size, a simulation takes one small cluster: the bits are the same, and it is built in seconds.
-SIMULATED_MAX_DSP = 70
+SIMULATED_MAX_DSP = 72
 
 
 def open_engine(name: str, max_dsp: int | None = None) -> Run:

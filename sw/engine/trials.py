@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hw.engine.programs import Kind
+from hw.engine.programs import Angular, Kind
 from hw.engine.spec import EngineSpec
 from hw.lib.words import WORD_BYTES
 from sw.devices.opencl_jobs import aligned_words
@@ -30,7 +30,7 @@ def trials(spec: EngineSpec, run: RunJob) -> Iterator[Trial]:
     card = EngineCard(spec, lambda job: timings.append(run(job)), aligned_words)
     for atoms in _ATOMS:
         rng = np.random.default_rng(atoms)
-        tables = Tables.of(_shells(atoms, rng))
+        tables = Tables.of(_shells(atoms, rng), Angular.SPHERICAL)
         n = tables.blocks.n_functions
         build, _ = scaled_build(tables, Kind.JK, rng.normal(size=(1, n, n)), _THRESHOLD)
         found, expected = signed(card(tables, build)), signed(run_model(tables, build))

@@ -11,6 +11,7 @@ from hw.engine.cluster.lanes import LaneGroup
 from hw.engine.cluster.ports import LOAD_ADDRESS, PORT, flag_after
 from hw.engine.cluster.sorter import Sorter
 from hw.engine.cluster.walker import Walker
+from hw.engine.moves import PORT_MOVERS
 from hw.engine.spec import GROUP_LANES, EngineSpec
 from hw.engine.words import BEAT_BITS, JOB, SCREENING, SETTINGS, Action
 from hw.lib.parts.block import Block
@@ -128,22 +129,25 @@ class Cluster(Block):
         flush_address = register(m, Mux(is_clearing, cleared[:-1], self.flush.address), "flush_address")
 
         sums = []
-        for port in PORT:
-            m.submodules[f"density{port}"] = density = tiles.DensityTile()
-            m.submodules[f"sums{port}"] = total = tiles.SumTile()
+        for port, movers in enumerate(PORT_MOVERS):
+            m.submodules[f"density{port}"] = density = tiles.DensityTile(len(movers))
+            m.submodules[f"sums{port}"] = total = tiles.SumTile(len(movers))
             loader.connect(density.load, loader.takes(Action.TILE, port))
             flushes = is_clearing | self.flushes & (self.flush.port == port)
             m.d.comb += [
                 density.level_address.eq(walker.level_address[port]),
                 walker.level[port].eq(density.level),
-                density.value_address.eq(mover.value_address[port]),
-                mover.value[port].eq(density.value),
-                total.add.eq(mover.add[port]),
-                total.address.eq(mover.sum_address[port]),
-                total.term.eq(mover.term[port]),
                 total.flush.eq(flag_after(m, flushes, 1, f"flushes{port}")),
                 total.flush_address.eq(flush_address),
             ]
+            for own, number in enumerate(movers):
+                m.d.comb += [
+                    density.value_address[own].eq(mover.value_address[number]),
+                    mover.value[number].eq(density.value[own]),
+                    total.add[own].eq(mover.add[number]),
+                    total.address[own].eq(mover.sum_address[number]),
+                    total.term[own].eq(mover.term[number]),
+                ]
             sums.append(total)
 
         overflowed = Signal()  # in this build, which starts with its screening

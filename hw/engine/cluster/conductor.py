@@ -6,26 +6,28 @@ from amaranth.lib.wiring import In, Out
 
 from hw.engine.cluster.ports import PRIMITIVES, SLOT
 from hw.engine.cluster.sorter import BATCH
-from hw.engine.limits import MOST_ROOTS
-from hw.engine.words import SECTIONS, SETTINGS, TIMER_BITS
+from hw.engine.roots import PRIMITIVE_ROW
+from hw.engine.words import SECTIONS, SETTINGS, TABLE_ROW, TIMER_BITS
 from hw.lib.parts.block import Block
 from hw.lib.parts.delay import register
 
 # For the feeder, at once: make a record for each lane. Records take turns in the two halves of the lanes' buffers.
 ROUND = data.StructLayout(
-    {"begins": 1, "is_exponents": 1, "half": 1, "slot": SLOT, "primitive": PRIMITIVES, "root": range(MOST_ROOTS)}
+    {"begins": 1, "has_exponents": 1, "half": 1, "slot": SLOT, "primitive": PRIMITIVES, "row": TABLE_ROW}
 )
 # For the lanes, once the records have arrived: a pulse for each section, and one to move matrix elements.
-SECTION = data.StructLayout({**dict.fromkeys(SECTIONS, 1), "is_first_item": 1, "half": 1})
+SECTION = data.StructLayout({**dict.fromkeys(SECTIONS, 1), "is_first": 1, "half": 1})
 TRANSFER = data.StructLayout({"begins": 1, "gathers": 1, "scatters": 1, "slot": SLOT})
+
+_FIRST_ROOT_ROW = PRIMITIVE_ROW + 1
 
 
 class Conductor(Block):
     """Runs a job's batches. While the lanes sum a batch's items, its densities come in and the last results go out.
 
-        lanes     once │ item item item ... │ after │ item item ... │ after │
-        transfer       │ gather 0           │       │ gather 1,     │       │ scatter 1
-                       │                    │       │ scatter 0     │       │
+        lanes     once │ item item ... closing │ after │ item ... closing │ after │
+        transfer       │ gather 0              │       │ gather 1,        │       │ scatter 1
+                       │                       │       │ scatter 0        │       │
 
     A program that differentiates needs its densities first, so there `before` waits for the transfer. `section` and
     `transfer` are due `delay` cycles after they appear here, and `busy` lasts until they have had their effect.
@@ -57,8 +59,8 @@ class Conductor(Block):
         gathers = Signal(reset_less=True)
         primitive = Signal(PRIMITIVES, reset_less=True)
         primitives = Signal(PRIMITIVES, reset_less=True)
-        root = Signal(range(MOST_ROOTS), reset_less=True)
-        is_last_root = register(m, root == settings.last_root, "is_last_root")
+        row = Signal(TABLE_ROW, reset_less=True)  # of the root table
+        is_last_root = register(m, row == settings.last_root_row, "is_last_root")
         is_last_primitive = register(m, register(m, primitive + 1, "done") == primitives, "is_last_primitive")
         is_last_item = is_last_root & is_last_primitive
 
@@ -67,13 +69,20 @@ class Conductor(Block):
         lanes_are_free = _timer(m, "lanes", [(begin[name], wait) for name, wait in waits.items()])
         is_transferred = _timer(m, "transfer", [(begin["transfer"], settings.transfer_wait)])
 
+        def go_to_first_section_of_primitive() -> None:
+            with m.If(settings.has_primitive):
+                m.next = "primitive"
+            with m.Else():
+                m.next = "item"
+
         with m.FSM(name="conductor") as fsm:
             with m.State("idle"), m.If(self.start):
                 m.d.sync += begin["once"].eq(1), has_results.eq(0)
                 m.next = "next_batch"
             with m.State("next_batch"), m.If(self.i.valid):
                 m.d.comb += self.i.ready.eq(1)
-                m.d.sync += primitives.eq(batch.primitives), gathers.eq(~batch.is_end), primitive.eq(0), root.eq(0)
+                m.d.sync += primitives.eq(batch.primitives), gathers.eq(~batch.is_end)
+                m.d.sync += primitive.eq(0), row.eq(_FIRST_ROOT_ROW)
                 m.next = "count"
             with m.State("count"):  # `is_last_item` and `item_wait` follow the counters three cycles later
                 m.next = "transfer"
@@ -84,19 +93,24 @@ class Conductor(Block):
                 with m.Elif(settings.differentiates):
                     m.next = "before"
                 with m.Else():
-                    m.next = "item"
+                    go_to_first_section_of_primitive()
             with m.State("before"), m.If(is_transferred):
                 m.d.sync += begin["before"].eq(1)
-                m.next = "exponents"
-            with m.State("exponents"), m.If(lanes_are_free):
-                m.d.sync += begin["exponents"].eq(1)
+                go_to_first_section_of_primitive()
+            with m.State("primitive"), m.If(lanes_are_free):
+                m.d.sync += begin["primitive"].eq(1)
                 m.next = "item"
             with m.State("item"), m.If(lanes_are_free):
                 m.d.sync += begin["item"].eq(1)
-                with m.If(is_last_item):
+                with m.If(is_last_item & settings.has_closing):
+                    m.next = "closing"
+                with m.Elif(is_last_item):
                     m.next = "after"
-                with m.Elif(is_last_root & settings.differentiates):
-                    m.next = "exponents"
+                with m.Elif(is_last_root):
+                    go_to_first_section_of_primitive()
+            with m.State("closing"), m.If(lanes_are_free):
+                m.d.sync += begin["closing"].eq(1)
+                m.next = "after"
             with m.State("after"), m.If(lanes_are_free & is_transferred):
                 m.d.sync += begin["after"].eq(1), has_results.eq(1)
                 m.next = "next_batch"
@@ -106,17 +120,20 @@ class Conductor(Block):
             with m.State("finish"), m.If(lanes_are_free):
                 m.next = "idle"
 
-        makes_records = begin["item"] | begin["exponents"]
-        with m.If(begin["item"]):
-            m.d.sync += root.eq(Mux(is_last_root, 0, root + 1)), primitive.eq(primitive + is_last_root)
+        makes_records = begin["primitive"] | begin["item"] | begin["closing"] & settings.closing_has_record
+        with m.If(begin["item"]):  # the last item leaves the closing row, and the first primitive
+            m.d.sync += row.eq(Mux(is_last_root & ~is_last_primitive, _FIRST_ROOT_ROW, row + 1))
+            m.d.sync += primitive.eq(Mux(is_last_item, 0, primitive + is_last_root))
+        row_of_round = Mux(begin["primitive"], PRIMITIVE_ROW, row)
+        is_first = (primitive == 0) & (row == _FIRST_ROOT_ROW)
         m.d.sync += [
             self.busy.eq(~fsm.ongoing("idle")),
             half.eq(half ^ makes_records),
             slot.eq(slot + begin["after"]),
         ]
         m.d.comb += [
-            self.round.eq(Cat(makes_records, begin["exponents"], half, slot, primitive, root)),
-            self.section.eq(Cat(*(begin[name] for name in SECTIONS), (primitive == 0) & (root == 0), half)),
+            self.round.eq(Cat(makes_records, begin["primitive"], half, slot, primitive, row_of_round)),
+            self.section.eq(Cat(*(begin[name] for name in SECTIONS), is_first, half)),
             self.transfer.eq(Cat(begin["transfer"], gathers, has_results, slot)),
         ]
 

@@ -8,11 +8,12 @@ from hw.engine.cluster import mirror
 from hw.engine.cluster.conductor import TRANSFER
 from hw.engine.cluster.lanes import EXCHANGE_BUSES
 from hw.engine.cluster.ports import LANE, PLACES, SEAT, flag_after, load_port, loaded_ram
-from hw.engine.cluster.tiles import ELEMENT, READ_LATENCY
+from hw.engine.cluster.tiles import ELEMENT, READ_LATENCY, element_address
 from hw.engine.instructions import EXCHANGE_DEPTH, density_address, result_address
-from hw.engine.limits import MOST_STEPS, PORTS
+from hw.engine.limits import MOST_STEPS, MOVERS, PORTS
+from hw.engine.moves import PORT_MOVERS
 from hw.engine.spec import GROUP_LANES
-from hw.engine.words import FUNCTION, STEP
+from hw.engine.words import STEP
 from hw.lib.parts.block import Block
 from hw.lib.parts.delay import delayed, register
 from hw.lib.parts.timetable import choose
@@ -21,22 +22,22 @@ from hw.lib.words import FLOAT_BITS
 _STEP = range(MOST_STEPS)
 _BUS_BITS = (EXCHANGE_BUSES - 1).bit_length()
 
-# Cycles after a transfer begins, for the first lane and port. Each further lane and port is a cycle later.
+# Cycles after a transfer begins, for the first lane and mover. Each further lane and mover is a cycle later.
 _COUNTED, _PLACED, _RESULT_READ = 1, 3, 3
 _MIRRORED = _PLACED + READ_LATENCY  # both directions enter their mirrors
 ARRIVED = _MIRRORED + mirror.LATENCY  # a density is written to its lane, and a result is given to its tile
 
 
 class Exchange(Block):
-    """In each step, each port brings one density element to every lane in turn, and takes one result away.
+    """In each step, each mover brings one density element to every lane in turn, and takes one result away.
 
     The densities are for the batch in the transfer's slot, and the results those of the batch before, whose slot is
     then `freed`. `density_write` has a bit for each group; it and the two addresses go to the groups' `access`.
+    The two movers of a twin port meet their tiles together: to read in the first one's cycle, and to add in the second's.
     """
 
     def __init__(self, lanes: int) -> None:
         self._lanes, self._round_cycles = lanes, max(lanes, GROUP_LANES)
-        ports = len(PORTS)
         super().__init__(
             "exchange",
             {
@@ -45,11 +46,11 @@ class Exchange(Block):
                 "freed": Out(1),
                 "seats": In(load_port(SEAT, PLACES)),
                 "steps": In(load_port(_STEP, STEP)),
-                "value_address": Out(ELEMENT).array(ports),
-                "value": In(FLOAT_BITS).array(ports),
-                "add": Out(1).array(ports),
-                "sum_address": Out(ELEMENT).array(ports),
-                "term": Out(FLOAT_BITS).array(ports),
+                "value_address": Out(ELEMENT).array(MOVERS),
+                "value": In(FLOAT_BITS).array(MOVERS),
+                "add": Out(1).array(MOVERS),
+                "sum_address": Out(ELEMENT).array(MOVERS),
+                "term": Out(FLOAT_BITS).array(MOVERS),
                 "density_write": Out(self._round_cycles // GROUP_LANES),
                 "density_address": Out(range(EXCHANGE_DEPTH)),
                 "result_address": Out(range(EXCHANGE_DEPTH)),
@@ -97,27 +98,30 @@ class Exchange(Block):
         places = PLACES(loaded_ram(m, "gather_seats", self.seats, seat))
         m.submodules.to_lanes = switch = mirror.Mirror(EXCHANGE_BUSES)
         m.d.comb += switch.restart.eq(restart)
-        for port, (row, column) in enumerate(PORTS):
-            element = _element(places[row] + offsets[port].read_row, places[column] + offsets[port].read_column)
-            m.d.comb += [
-                self.value_address[port].eq(delayed(m, element, 1 + port, f"read_{row}{column}")),
-                switch.i[port].eq(self.value[port]),
-            ]
+        for (row, column), movers in zip(PORTS, PORT_MOVERS, strict=True):
+            for mover in movers:
+                read = offsets.moves[mover].read
+                element = element_address(places[row] + read.row, places[column] + read.column)
+                m.d.comb += [
+                    self.value_address[mover].eq(delayed(m, element, 1 + movers[0], f"read{mover}")),
+                    switch.i[mover].eq(delayed(m, self.value[mover], mover - movers[0], f"value{mover}")),
+                ]
         m.d.comb += [bus.eq(value) for bus, value in zip(self.densities, switch.o, strict=True)]
 
     def _scatter(self, m: Module, seat: Value, offsets: data.View, is_scattering: Value) -> None:
         places = PLACES(loaded_ram(m, "scatter_seats", self.seats, seat))
-        for port, (row, column) in enumerate(PORTS):
-            offset, wait = offsets[port], ARRIVED - _COUNTED - 1 + port
-            element = _element(
-                Mux(offset.from_row_shell, places[row], 0) + offset.write_row,
-                Mux(offset.from_column_shell, places[column], 0) + offset.write_column,
-            )
-            adds = is_scattering & places.is_real & offset.writes
-            m.d.comb += [
-                self.sum_address[port].eq(delayed(m, element, wait, f"write_{row}{column}")),
-                self.add[port].eq(flag_after(m, adds, wait, f"add_{row}{column}")),
-            ]
+        for port, ((row, column), movers) in enumerate(zip(PORTS, PORT_MOVERS, strict=True)):
+            first_row = Mux(offsets.from_row_shell[port], places[row], 0)
+            first_column = Mux(offsets.from_column_shell[port], places[column], 0)
+            wait = ARRIVED - _COUNTED - 1 + movers[-1]
+            for mover in movers:
+                move = offsets.moves[mover]
+                element = element_address(first_row + move.write.row, first_column + move.write.column)
+                adds = is_scattering & places.is_real & move.writes
+                m.d.comb += [
+                    self.sum_address[mover].eq(delayed(m, element, wait, f"write{mover}")),
+                    self.add[mover].eq(flag_after(m, adds, wait, f"add{mover}")),
+                ]
 
     def _collect(self, m: Module, lane: Value, restart: Value) -> None:
         """Each bus listens to its lanes in turn, for eight cycles each."""
@@ -127,9 +131,5 @@ class Exchange(Block):
         for bus in range(min(self._lanes, EXCHANGE_BUSES)):
             turn = register(m, turn, f"turn{bus}")
             m.d.comb += switch.i[bus].eq(register(m, choose(turn, self.results[bus::EXCHANGE_BUSES]), f"bus{bus}"))
-        m.d.comb += [term.eq(value) for term, value in zip(self.term, switch.o, strict=False)]
-
-
-def _element(row: Value, column: Value) -> Value:
-    bits = FUNCTION[-1].bit_length()
-    return Cat(column[:bits], row[:bits])
+        for movers in PORT_MOVERS:
+            m.d.comb += [self.term[k].eq(delayed(m, switch.o[k], movers[-1] - k, f"term{k}")) for k in movers]

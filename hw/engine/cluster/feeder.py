@@ -13,7 +13,7 @@ from hw.engine.cluster import mirror
 from hw.engine.cluster.conductor import ROUND
 from hw.engine.cluster.ports import DEPTH, LANE, LOAD_ADDRESS, PRIMITIVES, ROWS, SEAT, load_port, loaded_ram
 from hw.engine.spec import GROUP_LANES
-from hw.lib.arith.float32 import bits_of
+from hw.lib.arith.logic import halved
 from hw.lib.arith.units import Float32
 from hw.lib.graph.pipeline import Pipeline
 from hw.lib.graph.schedule import Schedule, schedule
@@ -49,7 +49,7 @@ class Timing:
 @cache
 def timing(target: str) -> Timing:
     """Field f leaves f cycles after the first, as the mirror wants. Nothing is fetched before it is needed."""
-    numbers, argument, item = Float32(target), roots.argument_graph(), roots.record_graph()
+    numbers, argument, item = Float32(target), roots.argument_graph(in_logic=True), roots.record_graph()
     replaceable = len(roots.EXPONENT_FIELDS)  # these leave a cycle sooner, to pass a multiplexer
     ports = {name: {f + (f >= replaceable): name} for f, name in enumerate(roots.ITEM_FIELDS)}
     just_in_time = schedule(item, 1, numbers, ports)
@@ -106,19 +106,17 @@ class Feeder(Block):
 
         m.submodules.argument = argument = Pipeline("argument", at.argument)
         m.submodules.item = item = Pipeline("item", at.item)
+        early: dict[str, Value] = {"blur": self.blur}
         late: dict[str, Value] = {}
         for side, row in zip(roots.SIDES, rows, strict=True):
-            for name, value in self._fields(m, side, "early", roots.EARLY_FIELDS, row).items():
-                m.d.comb += getattr(argument, name).eq(value)
+            early |= self._fields(m, side, "early", roots.EARLY_FIELDS, row)
             later = delayed(m, row, at.late_read - _ROWS_CHOSEN, f"{side}_row")
             late |= self._fields(m, side, "late", roots.LATE_FIELDS, later)
-        takes, halves = delayed(m, Cat(is_active, counts_half), at.argument.arrivals["share"] + 1, "share")
-        m.d.comb += [
-            argument.blur.eq(self.blur),
-            argument.share.eq(Mux(takes, Mux(halves, bits_of(0.5), bits_of(1.0)), 0)),
-        ]
+        takes, halves = register(m, Cat(is_active, counts_half), "share")
+        early["ket_K"] = Mux(takes, Mux(halves, halved(early["ket_K"]), early["ket_K"]), 0)
+        m.d.comb += [getattr(argument, name).eq(value) for name, value in early.items()]
 
-        table_address = Cat(argument.segment[:_SEGMENT_BITS], delayed(m, current.root, at.table_read - 1, "root"))
+        table_address = Cat(argument.segment[:_SEGMENT_BITS], delayed(m, current.row, at.table_read - 1, "row"))
         polynomials = _TABLE_ROW(loaded_ram(m, "root_table", self.root_table, table_address))
         sources = late | {name: polynomials[name] for name in roots.TABLE_FIELDS}
         for name in roots.record_graph().inputs:
@@ -145,14 +143,14 @@ class Feeder(Block):
 
     def _deliver(self, m: Module, at: Timing, item: Pipeline, late: dict[str, Value], current: data.View) -> None:
         # These three are two cycles before the first field enters the mirror.
-        control = Cat(register(m, self.round.begins, "began"), current.half, current.is_exponents)
-        begins, half, is_exponents = delayed(m, control, at.first_field - 3, "round")
+        control = Cat(register(m, self.round.begins, "began"), current.half, current.has_exponents)
+        begins, half, has_exponents = delayed(m, control, at.first_field - 3, "round")
 
         fields = [getattr(item, name) for name in roots.ITEM_FIELDS]
         for f, (name, source) in enumerate(roots.EXPONENT_FIELDS.items()):
             exponent = delayed(m, late[source], at.first_field + f - at.late_read - 2, name)
-            is_exponents = register(m, is_exponents, f"{name}_wanted")
-            fields[f] = register(m, Mux(is_exponents, exponent, fields[f]), f"field{f}")
+            has_exponents = register(m, has_exponents, f"{name}_wanted")
+            fields[f] = register(m, Mux(has_exponents, exponent, fields[f]), f"field{f}")
 
         m.submodules.mirror = switch = mirror.Mirror(GROUP_LANES)
         m.d.comb += switch.restart.eq(begins)

@@ -7,6 +7,7 @@ from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
 from hw.engine.instructions import A_DEPTH, B_DEPTH, C_DEPTH, CONSTANT_BITS, EXCHANGE_DEPTH, INSTRUCTION
+from hw.engine.limits import MOVERS
 from hw.engine.spec import GROUP_LANES
 from hw.lib.arith.units import float_unit, unit_latency
 from hw.lib.graph.trace import Op
@@ -16,7 +17,7 @@ from hw.lib.parts.fanout import copies
 from hw.lib.parts.ram import Ram
 from hw.lib.words import FLOAT_BITS
 
-EXCHANGE_BUSES = 8  # six ports, rounded up for the mirror
+EXCHANGE_BUSES = MOVERS
 _RECORDS_DEPTH = 2 * GROUP_LANES
 
 # What the group's first lane is to do in the next cycle. Lane k does the same k cycles later.

@@ -43,15 +43,15 @@ class Sequencer(Block):
         slots = [word.word_select(k, INSTRUCTION.size) for k in range(SLOTS_PER_WORD)]
         fetched = INSTRUCTION(register(m, choose(register(m, counter[:_SLOT_BITS], "slot"), slots), "fetched"))
 
-        state = register(m, Cat(self.section.is_first_item, self.section.half), "state", enable=begins)
-        is_first_item, half = delayed(m, state, _FETCHED - 1, "state")
+        state = register(m, Cat(self.section.is_first, self.section.half), "state", enable=begins)
+        is_first, half = delayed(m, state, _FETCHED - 1, "state")
         goes_on = Signal()
         is_live = flag_after(m, begins, _FETCHED, "begins") | goes_on
         m.d.sync += goes_on.eq(is_live & ~fetched.is_last)
 
         issued = Signal(INSTRUCTION, reset_less=True)
         m.d.sync += issued.eq(fetched)
-        with m.If(fetched.restarts & is_first_item):
+        with m.If(fetched.restarts & is_first):
             m.d.sync += issued.c.eq(ZERO)
         with m.If(fetched.a_source == Source.RECORD):
             m.d.sync += issued.a[_HALF_BIT].eq(half)

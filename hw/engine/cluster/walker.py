@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from hw.engine.cluster.ports import DEPTH, PRIMITIVES, QUARTET, flag_after, load_port, loaded_ram
 from hw.engine.cluster.sorter import BUCKET_TOPS, SURVIVOR, bucket_of
-from hw.engine.cluster.tiles import ELEMENT
+from hw.engine.cluster.tiles import ELEMENT, element_address
 from hw.engine.limits import LEVEL_BITS, MOST_DEPTH, PORTS
 from hw.engine.words import HEADER, JOB, LEVEL_SUM_BITS, PAIR, SCREENING
 from hw.lib.parts.block import Block
@@ -68,7 +68,7 @@ class Walker(Block):
         ]
         functions = dict(zip("abcd", (function for header in headers for function in header.functions), strict=True))
         for address, (row, column) in zip(self.level_address, PORTS, strict=True):
-            m.d.comb += address.row.eq(functions[row]), address.column.eq(functions[column])
+            m.d.comb += address.eq(element_address(functions[row], functions[column]))
         both = register(m, headers[0].tails[0] + headers[1].tails[0], "pair_levels")
         m.d.sync += hopeless.eq(both < self.screening.pair_cutoff)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hw.engine.programs import Kind
+from hw.engine.programs import Angular, Kind
 from hw.engine.spec import EngineSpec
 from hw.lib.words import FLOATS_PER_WORD
 from sw.devices import Job
@@ -66,7 +66,8 @@ def made_up_tables(rng: np.random.Generator, shells: Sequence[tuple[int, int]], 
         [
             Shell(l, atom, rng.uniform(0, size, 3), 10 ** rng.uniform(-0.7, 0.7, n), rng.uniform(0.2, 1, n))
             for atom, (l, n) in enumerate(shells)
-        ]
+        ],
+        Angular.SPHERICAL,
     )
 
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from hw.engine.programs import Kind
-from hw.rys.quartet import components
+from hw.engine.programs import Angular, Kind
 from sw.engine.blocks import Shell
 from sw.engine.build import Build
 from sw.engine.levels import levels_of, product_level
@@ -13,13 +12,14 @@ from sw.engine.tables import Tables
 def random_tables():
     """`random_tables((0, 3), (1, 1))` has an s shell of three primitives and a p shell of one, in a box of `size`."""
 
-    def make(*shells, size=3.0):
+    def make(*shells, size=3.0, angular=Angular.SPHERICAL):
         rng = np.random.default_rng(5)
         return Tables.of(
             [
                 Shell(l, atom, rng.uniform(0, size, 3), 10 ** rng.uniform(-0.7, 1.5, n), rng.uniform(0.2, 1, n))
                 for atom, (l, n) in enumerate(shells)
-            ]
+            ],
+            angular,
         )
 
     return make
@@ -33,8 +33,7 @@ def random_build():
         rng, blocks = np.random.default_rng(6), tables.blocks
         sizes = 10 ** rng.uniform(-6, 0, (2, len(blocks.shells), len(blocks.shells)))
         shell = np.searchsorted(blocks.first_function, np.arange(blocks.n_functions), side="right") - 1
-        counts = np.array([len(components(l)) for l in blocks.momentum])
-        is_real = np.arange(blocks.n_functions) < (blocks.first_function + counts)[shell]
+        is_real = blocks.norms > 0
         scale = 2.0 ** (22 if kind.differentiates else 48) * np.outer(is_real, is_real)
         densities = rng.uniform(-1, 1, (n_densities, 2, *scale.shape)) * sizes[:, shell[:, None], shell] * scale
         levels = levels_of(sizes * np.array([kind is not Kind.K, kind is not Kind.J])[:, None, None])
