@@ -1,10 +1,11 @@
-"""The fixed pipeline from two primitive pairs to an item: argument, Rys root and weight, and setup."""
+"""The fixed pipeline from two primitive pairs to a record: argument, Rys root and weight, and coefficients."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data
+from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
@@ -13,76 +14,82 @@ from hw.engine.cluster import mirror
 from hw.engine.cluster.conductor import ROUND
 from hw.engine.cluster.ports import DEPTH, LANE, LOAD_ADDRESS, PRIMITIVES, ROWS, SEAT, load_port, loaded_ram
 from hw.engine.spec import GROUP_LANES
+from hw.engine.words import TABLE_ROW
 from hw.lib.arith.logic import halved
 from hw.lib.arith.units import Float32
 from hw.lib.graph.pipeline import Pipeline
 from hw.lib.graph.schedule import Schedule, schedule
 from hw.lib.parts.block import Block
-from hw.lib.parts.delay import delayed, register
+from hw.lib.parts.delay import delayed, register, taps
 from hw.lib.words import FLOAT_BITS
 
 # The control of the first record bus, one cycle before its data. Each further bus has the same a cycle later.
 RECORD_WRITE = data.StructLayout({"lane": LANE, "half": 1, "enable": 1})
 
 _ROW = data.StructLayout(dict.fromkeys(roots.ROW_FIELDS, FLOAT_BITS))
-_TABLE_ROW = data.StructLayout(dict.fromkeys(roots.TABLE_FIELDS, FLOAT_BITS))
+_TABLE_ENTRY = data.StructLayout(dict.fromkeys(roots.TABLE_FIELDS, FLOAT_BITS))
 _SEGMENT_BITS = (roots.SEGMENTS - 1).bit_length()
-_ROWS_CHOSEN = 4  # cycles after a round begins: its first lane's rows are on the RAMs' addresses
+
+# What goes along with a lane's primitive quartet. `begins` marks the first lane of a round.
+_TICKET = data.StructLayout(
+    {
+        **dict.fromkeys(roots.SIDES, LOAD_ADDRESS),
+        "table_row": TABLE_ROW,
+        **dict.fromkeys(("is_active", "counts_half", "begins", "half", "has_exponents"), 1),
+    }
+)
+_TICKET_MADE = 4  # cycles after a round begins, for its first lane
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The two graphs' schedules, and the cycles after a round's beginning in which its first lane gets this far."""
+    """The two graphs' schedules, and cycles that count from a lane's ticket."""
 
     argument: Schedule
-    item: Schedule
-    table_read: int  # the address of the root table
-    late_read: int  # the addresses of the rows' late fields
-    item_start: int
+    record: Schedule
+    reads: dict[str, int]  # of each field of the rows and of the root table: its address is due
     first_field: int  # enters the mirror
 
     @property
     def first_written(self) -> int:
-        return self.first_field + mirror.LATENCY
+        """From the beginning of a round."""
+        return _TICKET_MADE + self.first_field + mirror.LATENCY
 
 
 @cache
 def timing(target: str) -> Timing:
-    """Field f leaves f cycles after the first, as the mirror wants. Nothing is fetched before it is needed."""
-    numbers, argument, item = Float32(target), roots.argument_graph(in_logic=True), roots.record_graph()
+    """Field f leaves f cycles after the first, as the mirror wants. Everything else happens as late as it can."""
+    numbers = Float32(target)
     replaceable = len(roots.EXPONENT_FIELDS)  # these leave a cycle sooner, to pass a multiplexer
     ports = {name: {f + (f >= replaceable): name} for f, name in enumerate(roots.ITEM_FIELDS)}
-    just_in_time = schedule(item, 1, numbers, ports)
-    arrivals = just_in_time.arrivals
-    from_table = [name for name in arrivals if name in roots.TABLE_FIELDS]
-    from_rows = [name for name in arrivals if name.startswith(roots.SIDES)]
-    for together in (from_table, from_rows):  # one RAM gives them all at once, and the exponents with the first field
-        arrivals |= dict.fromkeys(together, min(just_in_time.latency, *(arrivals[name] for name in together)))
-    second = schedule(item, 1, numbers, ports, arrivals)
+    record = schedule(roots.record_graph(), 1, numbers, ports)
 
-    due = arrivals | {"segment": arrivals[from_table[0]] - 1}
-    earliest = min(due[name] for name in argument.outputs)
-    handed_on = {name: {due[name] - earliest: name} for name in argument.outputs}
-    needed = schedule(argument, 1, numbers, handed_on).arrivals
-    given = {name: 0 if name.startswith(roots.SIDES) else cycle for name, cycle in needed.items()}
-    first = schedule(argument, 1, numbers, handed_on, given)
+    argument_graph = roots.argument_graph(in_logic=True)
+    due = record.arrivals | {"segment": min(record.arrivals[name] for name in roots.TABLE_FIELDS) - 1}
+    earliest = min(due[name] for name in argument_graph.outputs)
+    argument = schedule(argument_graph, 1, numbers, {name: {due[name] - earliest: name} for name in argument_graph.outputs})
 
-    start = _ROWS_CHOSEN + 1 + first.latency - earliest
-    late_read = start + arrivals[from_rows[0]] - 1
-    return Timing(first, second, start + due["segment"], late_read, start, start + second.latency + 1)
+    record_start = 1 + argument.latency - earliest
+    first_field = record_start + record.latency + 1
+    arrivals = {name: 1 + cycle for name, cycle in argument.arrivals.items() if name != "blur"}
+    arrivals |= {name: record_start + cycle for name, cycle in record.arrivals.items() if name not in argument_graph.outputs}
+    arrivals |= {name: first_field + f - 1 for f, name in enumerate(roots.EXPONENT_FIELDS.values())}
+    return Timing(argument, record, {name: cycle - 1 for name, cycle in arrivals.items()}, first_field)
 
 
 class Feeder(Block):
     """A round gives each lane one record, a lane per cycle. Rounds follow at once, or 16 cycles apart or more.
 
-        seat ─► rows ─► argument ─► root table ─► item ─► mirror ─► a bus for each lane of a group
-                 └─────────── late fields ─────────┘
+        seat ─► ticket ─► argument ─► root table ─► record ─► mirror ─► a bus for each lane of a group
+                             ▲                        ▲
+                             └───────── rows ─────────┘
 
-    A lane whose quartet has fewer primitives than the batch's deepest gets a weight of 0.
+    Each field is read from its RAM in the cycle before it is needed, since an address is cheaper to delay than a
+    number. A lane whose quartet has fewer primitives than the batch's deepest gets a weight of 0.
     """
 
     def __init__(self, round_cycles: int, target: str) -> None:
-        self._round_cycles, self._target = round_cycles, target
+        self._round_cycles, self._timing = round_cycles, timing(target)
         super().__init__(
             "feeder",
             {
@@ -91,79 +98,96 @@ class Feeder(Block):
                 "seats": In(load_port(SEAT, ROWS)),
                 "bra_rows": In(load_port(LOAD_ADDRESS, _ROW)),
                 "ket_rows": In(load_port(LOAD_ADDRESS, _ROW)),
-                "root_table": In(load_port(LOAD_ADDRESS, _TABLE_ROW)),
+                "root_table": In(load_port(LOAD_ADDRESS, _TABLE_ENTRY)),
                 "write": Out(RECORD_WRITE),
                 "records": Out(FLOAT_BITS).array(GROUP_LANES),
             },
         )
 
     def build(self, m: Module) -> None:
-        at = timing(self._target)
+        at = self._timing
+        m.submodules.argument = argument = Pipeline("argument", at.argument)
+        m.submodules.record = record = Pipeline("record", at.record)
+        row_reads = {name: cycle for name, cycle in at.reads.items() if name not in roots.TABLE_FIELDS}
+        table_reads = {name: at.reads[name] for name in roots.TABLE_FIELDS}
+        looked_up, shared, delivered = min(table_reads.values()), at.reads["ket_K"] + 1, at.first_field - 2
+        tickets = self._tickets(m, [*row_reads.values(), looked_up, shared, delivered])
+
+        known: dict[str, Value] = {"blur": self.blur}
+        for side in roots.SIDES:
+            reads = {name: row_reads[f"{side}_{name}"] for name in roots.ROW_FIELDS if f"{side}_{name}" in row_reads}
+            rows = {cycle: ticket[side] for cycle, ticket in tickets.items()}
+            fields = _read(m, side, getattr(self, f"{side}_rows"), reads, rows)
+            known |= {f"{side}_{name}": value for name, value in fields.items()}
+        K, ticket = known["ket_K"], tickets[shared]
+        known["ket_K"] = Mux(ticket.is_active, Mux(ticket.counts_half, halved(K), K), 0)
+
+        entry = Cat(argument.segment[:_SEGMENT_BITS], tickets[looked_up].table_row)
+        entries = taps(m, entry, (cycle - looked_up for cycle in table_reads.values()), "entry")
+        known |= _read(m, "table", self.root_table, table_reads, {looked_up + age: e for age, e in entries.items()})
+        known |= {name: getattr(argument, name) for name in at.argument.ports}
+        for pipeline, graph in ((argument, at.argument.graph), (record, at.record.graph)):
+            m.d.comb += [getattr(pipeline, name).eq(known[name]) for name in graph.inputs]
+
+        exponents = [known[name] for name in roots.EXPONENT_FIELDS.values()]
+        self._deliver(m, [getattr(record, name) for name in roots.ITEM_FIELDS], exponents, tickets[delivered])
+
+    def _tickets(self, m: Module, cycles: Iterable[int]) -> dict[int, data.View]:
+        """Finds the bra's and the ket's row for each lane's primitive. The ticket is given at each of `cycles`."""
         current = ROUND(register(m, self.round.as_value(), "current", enable=self.round.begins))
         lane = Signal(LANE, reset_less=True)
         m.d.sync += lane.eq(Mux(self.round.begins, 0, lane + 1))
-        rows, is_active, counts_half = self._choose_rows(m, current, lane)
-
-        m.submodules.argument = argument = Pipeline("argument", at.argument)
-        m.submodules.item = item = Pipeline("item", at.item)
-        early: dict[str, Value] = {"blur": self.blur}
-        late: dict[str, Value] = {}
-        for side, row in zip(roots.SIDES, rows, strict=True):
-            early |= self._fields(m, side, "early", roots.EARLY_FIELDS, row)
-            later = delayed(m, row, at.late_read - _ROWS_CHOSEN, f"{side}_row")
-            late |= self._fields(m, side, "late", roots.LATE_FIELDS, later)
-        takes, halves = register(m, Cat(is_active, counts_half), "share")
-        early["ket_K"] = Mux(takes, Mux(halves, halved(early["ket_K"]), early["ket_K"]), 0)
-        m.d.comb += [getattr(argument, name).eq(value) for name, value in early.items()]
-
-        table_address = Cat(argument.segment[:_SEGMENT_BITS], delayed(m, current.row, at.table_read - 1, "row"))
-        polynomials = _TABLE_ROW(loaded_ram(m, "root_table", self.root_table, table_address))
-        sources = late | {name: polynomials[name] for name in roots.TABLE_FIELDS}
-        for name in roots.record_graph().inputs:
-            m.d.comb += getattr(item, name).eq(sources[name] if name in sources else getattr(argument, name))
-
-        self._deliver(m, at, item, late, current)
-
-    def _choose_rows(self, m: Module, current: data.View, lane: Value) -> tuple[list[Value], Value, Value]:
-        """The bra's and the ket's row for this lane's primitive, whether the lane has one, and if it counts half."""
         seat = ROWS(loaded_ram(m, "seats", self.seats, Cat(lane, current.slot)))
         in_bra, in_ket = _divided(m, register(m, current.primitive, "primitive"), seat.ket_depth)
         seat = ROWS(register(m, seat.as_value(), "seat"))
-        is_active = in_bra < seat.bra_depth
-        rows = [
-            register(m, (seat.bra + Mux(is_active, in_bra, 0))[: len(seat.bra)], "bra_row"),
-            register(m, (seat.ket + in_ket)[: len(seat.ket)], "ket_row"),
+        begins = delayed(m, self.round.begins, _TICKET_MADE - 1, "begins")
+        later = ROUND(delayed(m, current.as_value(), _TICKET_MADE - 2, "round"))
+
+        ticket, is_active = Signal(_TICKET, reset_less=True), in_bra < seat.bra_depth
+        m.d.sync += [
+            ticket.bra.eq(seat.bra + Mux(is_active, in_bra, 0)),
+            ticket.ket.eq(seat.ket + in_ket),
+            ticket.table_row.eq(later.row),
+            ticket.is_active.eq(is_active),
+            ticket.counts_half.eq(seat.counts_half),
+            ticket.begins.eq(begins),
+            ticket.half.eq(later.half),
+            ticket.has_exponents.eq(later.has_exponents),
         ]
-        return list(rows), register(m, is_active, "is_active"), register(m, seat.counts_half, "counts_half")
+        return {cycle: _TICKET(bits) for cycle, bits in taps(m, ticket.as_value(), cycles, "ticket").items()}
 
-    def _fields(self, m: Module, side: str, when: str, names: tuple[str, ...], row: Value) -> dict[str, Value]:
-        load = getattr(self, f"{side}_rows")
-        stored = loaded_ram(m, f"{side}_{when}", load, row, Cat(load.data[name] for name in names))
-        return {f"{side}_{name}": stored.word_select(k, FLOAT_BITS) for k, name in enumerate(names)}
-
-    def _deliver(self, m: Module, at: Timing, item: Pipeline, late: dict[str, Value], current: data.View) -> None:
-        # These three are two cycles before the first field enters the mirror.
-        control = Cat(register(m, self.round.begins, "began"), current.half, current.has_exponents)
-        begins, half, has_exponents = delayed(m, control, at.first_field - 3, "round")
-
-        fields = [getattr(item, name) for name in roots.ITEM_FIELDS]
-        for f, (name, source) in enumerate(roots.EXPONENT_FIELDS.items()):
-            exponent = delayed(m, late[source], at.first_field + f - at.late_read - 2, name)
-            has_exponents = register(m, has_exponents, f"{name}_wanted")
+    def _deliver(self, m: Module, fields: list[Value], exponents: list[Value], ticket: data.View) -> None:
+        """`ticket` is two cycles before the first field enters the mirror."""
+        has_exponents = ticket.has_exponents
+        for f, exponent in enumerate(exponents):
+            has_exponents = register(m, has_exponents, f"field{f}_is_exponent")
             fields[f] = register(m, Mux(has_exponents, exponent, fields[f]), f"field{f}")
 
         m.submodules.mirror = switch = mirror.Mirror(GROUP_LANES)
-        m.d.comb += switch.restart.eq(begins)
+        m.d.comb += switch.restart.eq(ticket.begins)
         m.d.comb += [port.eq(field) for port, field in zip(switch.i, fields, strict=True)]
         m.d.comb += [bus.eq(port) for bus, port in zip(self.records, switch.o, strict=True)]
 
-        begins, half = delayed(m, Cat(begins, half), mirror.LATENCY, "write")
+        begins, half = delayed(m, Cat(ticket.begins, ticket.half), mirror.LATENCY, "write")
         write = self.write
         m.d.sync += [
             write.lane.eq(Mux(begins, 0, write.lane + 1)),
             write.half.eq(half),
             write.enable.eq(begins | write.enable & (write.lane != self._round_cycles - 1)),
         ]
+
+
+def _read(
+    m: Module, name: str, load: wiring.PureInterface, reads: Mapping[str, int], addresses: Mapping[int, Value]
+) -> dict[str, Value]:
+    """The fields that `load` has brought, each a cycle after its read. Those of one cycle share a RAM."""
+    fields = {}
+    for cycle in sorted(set(reads.values())):
+        together = [field for field in reads if reads[field] == cycle]
+        content = Cat(load.data[field] for field in together)
+        stored = loaded_ram(m, f"{name}_{together[0]}", load, addresses[cycle], content)
+        fields |= {field: stored.word_select(k, FLOAT_BITS) for k, field in enumerate(together)}
+    return fields
 
 
 def _divided(m: Module, primitive: Value, ket_depth: Value) -> tuple[Value, Value]:
