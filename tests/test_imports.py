@@ -12,7 +12,7 @@ _HARDWARE = [*_LIB, "hw.rys", "hw.platform"]
 _HOST_BASICS = ["hw.errors", "sw.cache", "sw.native", "sw.ragged"]
 _HOST = [*_HARDWARE, *_HOST_BASICS, "sw.rys", "sw.devices", "sw.simulation"]
 _SIMULATION = [*_HOST, "sim.runner", "sim.lint", "sim.vectors", "sim.pipelines"]
-_BENCH_PARTS = ["sim.benches.drivers", "sim.benches.avalon", "sim.benches.vectors"]
+_BENCH_PARTS = ["sim.benches.drivers", "sim.benches.avalon", "sim.benches.shell", "sim.benches.vectors"]
 
 # What a package or module may import besides itself. The longest name that matches decides.
 MAY_IMPORT = {

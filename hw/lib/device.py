@@ -15,6 +15,8 @@ LEFT_BY_BSP = Resources(dsp=4713, m20k=9094, alms=705_500, registers=2_822_000)
 USABLE_SHARE = 0.6  # of the M20Ks, ALMs and registers: fuller designs stop routing
 DEFAULT_MAX_DSP = 3100  # float32 designs of this size have reached 300 MHz on the 520N
 
+BANKS, BANK_BYTES = 4, 8 << 30  # of DDR4. Each memory channel has a bank to itself
+
 CLOCK_MHZ = 300  # assumed in projections, unless the user names another
 ENGINE_CLOCK_MHZ = 250  # assumed for the engine: what designs with as many M20Ks have reached
 MEMORY_MHZ = 300  # million words per second and channel, whatever the design's clock

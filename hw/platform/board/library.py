@@ -11,7 +11,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hw.lib.words import WORD_BITS
-from hw.platform.board.call import FUNCTION, REPLY_BITS
+from hw.platform.board.call import FUNCTION, REPLY_BITS, Call
 from hw.platform.board.orders import ANSWER, STEP_FUNCTION
 from hw.platform.board.program import BITSTREAM, FOLDER, opencl_program
 from hw.platform.board.stream_program import step_model, stream_program
@@ -43,6 +43,11 @@ def bsp_settings() -> dict[str, Any]:
     return tomllib.loads(constraint_file("opencl_shell.toml"))
 
 
+def board_wrapper(call: Call, top_module: str) -> str:
+    """The Verilog around a top level whose own masters reach the memory."""
+    return wrapper_verilog(call, top_module, bsp_settings()["address_bits"])
+
+
 def board_files(top: TopLevel) -> dict[str, str]:
     """Text by path, relative to the build."""
     files = _route_files(top, _through_masters(top)) | _route_files(top, _through_streams(top))
@@ -69,7 +74,7 @@ def _through_masters(top: TopLevel) -> _Route:
         ports=ports,
         latency=10,
         capacity=1,
-        verilog=wrapper_verilog(top.call, top.name, bsp_settings()["address_bits"]),
+        verilog=board_wrapper(top.call, top.name),
         model=top.emulation_model,
         program=opencl_program(top.call),
     )

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from hw.engine.cluster.lanes import EXCHANGE_BUSES
-from hw.engine.design import TOP
+from hw.engine.design import TOP, engine_call
 from hw.engine.spec import GROUP_LANES, EngineSpec
+from hw.platform.board.library import board_wrapper
+from hw.platform.board.wrapper import wrapper_module
 from sim.engine.benches.workload import workload
 from sim.runner import Report, run_bench
 from sw.engine.simulation import engine_rtl
@@ -21,7 +23,7 @@ PARTS = {
     "elements": ("mirror", f"mirror_{EXCHANGE_BUSES}"),
     "sums": ("sums", "sum_tile"),
 }
-BENCHES = (*PARTS, "memory")
+BENCHES = (*PARTS, "memory", "board")
 
 
 def check(
@@ -39,6 +41,9 @@ def check(
     if bench in PARTS:
         module, part = PARTS[bench]
         rtl, given = Rtl.of(rtl.modules, f"{TOP}_{part}"), spec.lanes
+    elif bench == "board":
+        wrapper = {wrapper_module(TOP): board_wrapper(engine_call(spec), TOP)}
+        rtl, module, given = Rtl.of(rtl.modules | wrapper, repeated=rtl.repeated), bench, (spec, simulator == "icarus")
     else:
         module, given = bench, workload(spec, seed, is_brief=simulator == "icarus")
     return run_bench(rtl, f"{__package__}.{module}", given, simulator=simulator, tests=tests, seed=seed, waves=waves)

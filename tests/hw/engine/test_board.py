@@ -12,6 +12,7 @@ from hw.engine.design import engine_call, engine_top_level
 from hw.engine.sample import bench_sample
 from hw.engine.spec import EngineSpec
 from hw.platform.bundle import bundle, write_bundle
+from sim.engine.benches import suite
 from sim.stream_replay import Run, replay, simulate_streams, stream_rtl
 from sw.devices.opencl_jobs import aligned_words
 from sw.engine.simulation import engine_rtl
@@ -40,6 +41,14 @@ def test_the_library_elaborates_with_every_port_of_the_engine_connected(files, r
     for found in compilation.getAllDiagnostics():
         is_open_port = "Port" in str(found.code) and texts.getFileName(found.location) == required[-1]
         assert not found.isError() and not is_open_port, pyslang.DiagnosticEngine.reportAll(texts, [found])
+
+
+def test_the_bench_board_simulates_the_files_that_the_library_lists(files, monkeypatch):
+    monkeypatch.setattr(suite, "run_bench", lambda rtl, *_, **__: rtl)
+    rtl, function = suite.check(SMALL, "board"), ElementTree.fromstring(files["board/erigen_rtl.xml"]).find("FUNCTION")
+    assert rtl.top == function.get("module") and len(rtl.modules) == len(function.find("REQUIREMENTS"))
+    for name, verilog in rtl.modules.items():
+        assert files[f"{'board' if name == rtl.top else 'rtl'}/{name}.v"].endswith(verilog)
 
 
 def test_the_testbench_passes_and_fails_on_one_flipped_bit(files, tmp_path, needs_debian_package):

@@ -41,6 +41,20 @@ def test_the_top_level(test):
     assert assert_passes(SMALL_ENGINE, "memory", tests=test) == [test]
 
 
+@pytest.mark.parametrize(
+    ("spec", "simulator"),
+    [
+        (SMALL_ENGINE, "verilator"),
+        pytest.param(EngineSpec(4, 1, 4), "verilator", marks=pytest.mark.sweep),
+        pytest.param(EngineSpec(4, 1, 1), "icarus", marks=pytest.mark.sweep),
+    ],
+    ids=["small", "four_channels", "icarus"],
+    indirect=["simulator"],
+)
+def test_the_engine_in_the_board_wrapper(spec, simulator):
+    assert assert_passes(spec, "board", simulator=simulator) == ["calls_back_to_back", "reset_in_mid_call"]
+
+
 def test_no_x_reaches_a_bus_or_a_sum(icarus):
     assert_passes(EngineSpec(4, 1, 1), "memory", simulator=icarus, tests="jobs_back_to_back")
 
