@@ -1,5 +1,7 @@
 """The module that the board support package (BSP) calls: one call runs one job on the top level."""
 
+from enum import Enum
+
 from amaranth import Cat, ClockSignal, Const, Instance, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -28,12 +30,21 @@ def _bsp_master(address_bits: int) -> wiring.Signature:
     return wiring.Signature({**READ_MASTER.members, **WRITE_MASTER.members, **own})
 
 
+class State(Enum):
+    IN_RESET = 0
+    IDLE = 1
+    STARTING = 2
+    RUNNING = 3
+    DRAINING = 4
+    REPLYING = 5
+
+
 class Wrapper(Block):
     """Takes a call (`ivalid`, `oready`), starts the top level, and offers the `reply` (`ovalid`, `iready`).
 
-        oready ─► running ─► draining ─► ovalid ─► oready
+        in reset ─► idle (oready) ─► starting ─► running ─► draining ─► replying (ovalid) ─► idle
 
-    That is done once the bus has taken its last word, but the host reads as soon as the call
+    A top level is done once the bus has taken its last word, but the host reads as soon as the call
     returns. So the wrapper drains: it waits for the `writeack` of every word. The BSP resets only
     when the card is programmed, never between calls. The buses pass through as wires.
     """
@@ -49,8 +60,7 @@ class Wrapper(Block):
 
     def build(self, m: Module) -> None:
         reset = delayed(m, ~self.resetn, RESET_STAGES, "reset")
-        start, busy, was_busy, draining = Signal(), Signal(), Signal(), Signal()
-        cycles = Signal(CYCLE_COUNTER_BITS)
+        start, busy, cycles = Signal(), Signal(), Signal(CYCLE_COUNTER_BITS)
         ports = {"i_clk": ClockSignal(), "i_rst": reset, "i_start": start, "o_busy": busy, "o_cycles": cycles}
         ports |= {"o_done": Signal(name="unused_done"), **self._arguments(m), **self._masters(m)}
         m.submodules.kernel = Instance(self._top_module, **ports)
@@ -58,14 +68,31 @@ class Wrapper(Block):
 
         writers = [name for name, kind in memory_ports(self._call).items() if kind == "write"]
         drained = Cat(self._is_drained(m, name, reset) for name in writers).all()
-        leaving_reset = register(m, reset, "leaving_reset")
-        m.d.sync += [
-            self.oready.eq(~reset & (leaving_reset | self.oready & ~self.ivalid | self.ovalid & self.iready)),
-            start.eq(~reset & self.oready & self.ivalid),
-            was_busy.eq(~reset & busy),
-            draining.eq(~reset & (was_busy & ~busy | draining & ~drained)),
-            self.ovalid.eq(~reset & (draining & drained | self.ovalid & ~self.iready)),
+        state = self._next_state(m, reset, busy, drained)
+        m.d.sync += [  # each from a register of its own, as the shell and the top level may lie far away
+            self.oready.eq(state == State.IDLE),
+            start.eq(state == State.STARTING),
+            self.ovalid.eq(state == State.REPLYING),
         ]
+
+    def _next_state(self, m: Module, reset: Value, busy: Value, drained: Value) -> Signal:
+        state, following = Signal(State, name="state"), Signal(State, name="next_state")
+        steps = {
+            State.IN_RESET: (Const(1), State.IDLE),
+            State.IDLE: (self.ivalid, State.STARTING),
+            State.STARTING: (Const(1), State.RUNNING),  # a top level is busy from the cycle after `start`
+            State.RUNNING: (~busy, State.DRAINING),
+            State.DRAINING: (drained, State.REPLYING),
+            State.REPLYING: (self.iready, State.IDLE),
+        }
+        m.d.comb += following.eq(state)
+        for origin, (condition, target) in steps.items():
+            with m.If((state == origin) & condition):
+                m.d.comb += following.eq(target)
+        with m.If(reset):
+            m.d.comb += following.eq(State.IN_RESET)
+        m.d.sync += state.eq(following)
+        return following
 
     def _arguments(self, m: Module) -> dict[str, Value]:
         """Each a cycle late, like `start`."""
@@ -92,7 +119,7 @@ class Wrapper(Block):
         return ports
 
     def _is_drained(self, m: Module, name: str, reset: Value) -> Value:
-        """Three cycles late, which is sooner than the last write leads to `draining`."""
+        """Three cycles late, which is sooner than the last write leads to `DRAINING`."""
         bus = getattr(self, name)
         taken = bus.write & ~bus.waitrequest
         step = register(m, Cat(taken ^ bus.writeack, ~taken & bus.writeack), f"{name}_step").as_signed()
