@@ -53,6 +53,7 @@ def replay(context: Any, call: Call, trace: Trace, job: Job) -> int:
     import pyopencl as cl
 
     from sw.devices.opencl import Program
+    from sw.devices.opencl_banks import Banks
 
     rows = (
         b"".join(
@@ -62,7 +63,7 @@ def replay(context: Any, call: Call, trace: Trace, job: Job) -> int:
     )
     recorded = np.frombuffer(b"".join(rows), "<u4")
     built = cl.Program(context, _replaying_program(call, job, recorded.ctypes.data, len(trace.calls))).build("-w")
-    (cycles,) = Program(built, call, banked=False).run_jobs([job])
+    (cycles,) = Program(built, call, Banks(context, is_fpga=False)).run_jobs([job])
     return cycles
 
 

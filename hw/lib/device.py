@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from hw.lib.words import WORD_BYTES
+
 
 class Resources(NamedTuple):
     dsp: int
@@ -16,6 +18,7 @@ USABLE_SHARE = 0.6  # of the M20Ks, ALMs and registers: fuller designs stop rout
 DEFAULT_MAX_DSP = 3100  # float32 designs of this size have reached 300 MHz on the 520N
 
 BANKS, BANK_BYTES = 4, 8 << 30  # of DDR4. Each memory channel has a bank to itself
+BANK_WORDS = BANK_BYTES // WORD_BYTES  # all the buffers of a channel together have fewer
 
 CLOCK_MHZ = 300  # assumed in projections, unless the user names another
 ENGINE_CLOCK_MHZ = 250  # assumed for the engine: what designs with as many M20Ks have reached

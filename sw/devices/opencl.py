@@ -16,9 +16,10 @@ from hw.errors import ErigenError
 from hw.platform.board.call import Call
 from hw.platform.board.program import IDENTITY_BYTES, IDENTITY_KERNEL, emulated_program
 from sw.devices import Job
+from sw.devices.opencl_banks import Banks
 from sw.devices.opencl_bitstreams import Build, builds_folder, built_for_shell, check_identity, find_bitstream
 from sw.devices.opencl_cards import Card, choose_card, cl
-from sw.devices.opencl_jobs import Resident, Slot, aligned_words
+from sw.devices.opencl_jobs import Slot, aligned_words
 
 _JOBS_IN_FLIGHT = 2
 
@@ -33,13 +34,12 @@ def open_card(number: int | None = None) -> "Programmer":
 
 @dataclass
 class Program:
-    """A built OpenCL program, the slots that earlier jobs have left free, and the inputs that they have left."""
+    """A built OpenCL program, the memory of its card, and the slots that earlier jobs have left free."""
 
     built: Any
     call: Call
-    banked: bool
+    banks: Banks
     free: list[Slot] = field(default_factory=list)
-    resident: Resident = field(default_factory=Resident)
 
     def run_jobs(self, jobs: Iterable[Job]) -> Iterator[int]:
         """Yields each job's cycles once its outputs are filled. By then the next job is under way."""
@@ -56,7 +56,7 @@ class Program:
             try:
                 slot = self.free.pop()
             except IndexError:
-                slot = Slot(self.built, self.call, self.resident, banked=self.banked)
+                slot = Slot(self.built, self.call, self.banks)
             slot.start(job)
         return slot
 
@@ -74,6 +74,7 @@ class Programmer:
         self.card = card
         self.loads = 0
         self._context = cl.Context([card.device])
+        self._banks = Banks(self._context, is_fpga=card.is_fpga)
         self._programs: dict[tuple[int, Path], Program] = {}
         self._lock = threading.Lock()
         self._has_warned = False
@@ -88,6 +89,7 @@ class Programmer:
             if key not in self._programs:
                 if bitstream := self.bitstream(build):
                     self._programs.clear()  # a card holds one bitstream, and each takes much host memory
+                    self._banks.empty()  # or the runtime may save every buffer while it reprograms
                 self._programs[key] = self._load(build, bitstream)
             return self._programs[key]
 
@@ -102,7 +104,7 @@ class Programmer:
                 built = cl.Program(self._context, emulated_program(call, build.emulation_model())).build()
 
         # Only hardware counts cycles, so an empty job also unmasks an emulator that poses as a card.
-        program = Program(built, call, self.card.is_fpga)
+        program = Program(built, call, self._banks)
         (cycles,) = program.run_jobs([empty_job(call)])
         if not cycles and not self._has_warned:
             self._has_warned = True

@@ -1,8 +1,8 @@
 """Jobs on a programmed card: their buffers, transfers and results."""
 
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,11 +11,8 @@ from hw.lib.words import FLOATS_PER_WORD, WORD_BYTES, Words
 from hw.platform.board.call import Argument, Call
 from hw.platform.board.program import RUN_KERNEL
 from sw.devices import Job, Unchanging
+from sw.devices.opencl_banks import Banks, Need
 from sw.devices.opencl_cards import cl
-
-_BANK_FLAG = 1 << 16  # CL_CHANNEL_n_INTELFPGA is n times this, with banks counted from 1
-
-Resident = WeakKeyDictionary[Unchanging, dict[int, Any]]  # the card's buffers, by channel
 
 
 class Slot:
@@ -29,50 +26,37 @@ class Slot:
     _job: Future[None]
     _launch: Any  # the event of its kernel
 
-    def __init__(self, program: Any, call: Call, resident: Resident, *, banked: bool) -> None:
-        self._call, self._resident, self._banked = call, resident, banked
+    def __init__(self, program: Any, call: Call, banks: Banks) -> None:
+        self._call, self._banks = call, banks
         self._waiter = ThreadPoolExecutor(1, "erigen-opencl")
         self._kernel = cl.Kernel(program, RUN_KERNEL)
         self._queue = cl.CommandQueue(program.context, properties=cl.command_queue_properties.PROFILING_ENABLE)
-        self._buffers: dict[Argument, Any] = {}
-        self._reply_buffer = cl.Buffer(program.context, cl.mem_flags.WRITE_ONLY, WORD_BYTES)
         self._reply = aligned_words(1)
         self._events: list[Any] = []  # pyopencl waits for a transfer when its event is dropped
-        self._arguments: list[Any] = []  # a kernel does not keep its buffers alive
 
     def start(self, job: Job) -> None:
-        """Queue a job, and return without waiting. Its inputs are copied; make its outputs with `aligned_words`."""
-        values, downloads = [], [(self._reply, self._reply_buffer)]
-        staged: dict[int, Words] = {}  # once for an array that several channels get
-        for argument in self._call.arguments:
-            value = job[argument.channel][argument.key]
-            if not argument.is_pointer:
-                values.append(np.uint32(np.asarray(value)))
-                continue
-            if isinstance(value, Unchanging):
-                values.append(self._resident_buffer(argument, value))
-                continue
-            words = np.asarray(value)
-            values.append(buffer := self._buffer(argument, words.nbytes))
-            if words.size and argument.is_read_only:
-                if id(value) not in staged:
-                    staged[id(value)] = _staged(words)
-                self._copy(buffer, staged[id(value)])
-            elif words.size:
-                downloads.append((words, buffer))
-        self._arguments = values
-        self._kernel.set_args(*values, self._reply_buffer)
-        self._launch = cl.enqueue_nd_range_kernel(self._queue, self._kernel, (1,), (1,))
-        self._events.append(self._launch)
-        for array, buffer in downloads:
-            self._copy(array, buffer)
-        events, self._events = self._events, []
-        self._job = self._waiter.submit(cl.wait_for_events, events)
+        """Queue a job, and return without waiting, unless the card has room for it only once others have ended.
+
+        Its inputs are copied; make its outputs with `aligned_words`.
+        """
+        pointers = (argument for argument in self._call.arguments if argument.is_pointer)
+        needs = {argument: self._need(argument, job[argument.channel][argument.key]) for argument in pointers}
+        reply = Need(self, 0, "reply", WORD_BYTES, cl.mem_flags.WRITE_ONLY)
+        in_use = [*needs.values(), reply]
+        with self._banks.lock:
+            self._banks.make_room(f"a job of {self._call.title}", in_use)
+            try:
+                self._enqueue(
+                    job, {argument: self._buffer(need) for argument, need in needs.items()}, self._buffer(reply)
+                )
+            finally:  # what was queued before an error uses its buffers too
+                events, self._events = self._events, []
+                self._job = self._waiter.submit(_wait, events, in_use)
+                self._banks.keep_until(self._job)
 
     def finish(self) -> int:
         """Wait for the job. Returns its cycles as the card counted them."""
         self._job.result()
-        self._arguments = []
         cycles, fingerprint = map(int, self._reply.view("<u8")[0, :2])
         if fingerprint != self._call.fingerprint:
             raise ErigenError(
@@ -86,27 +70,50 @@ class Slot:
         """Of the job that has finished, without its transfers."""
         return (self._launch.profile.end - self._launch.profile.start) / 1e9
 
-    def _buffer(self, argument: Argument, size: int) -> Any:
-        if argument not in self._buffers or self._buffers[argument].size < size:
-            self._buffers[argument] = self._new_buffer(argument, size)
-        return self._buffers[argument]
-
-    def _resident_buffer(self, argument: Argument, shared: Unchanging) -> Any:
-        copies = self._resident.setdefault(shared, {})
-        if argument.channel not in copies:
-            buffer = self._new_buffer(argument, shared.words.nbytes)
-            if shared.words.size:
-                cl.enqueue_copy(self._queue, buffer, _staged(shared.words))  # blocks, as other queues will read it
-            copies[argument.channel] = buffer
-        return copies[argument.channel]
-
-    def _new_buffer(self, argument: Argument, size: int) -> Any:
+    def _need(self, argument: Argument, value: Any) -> Need:
         access = cl.mem_flags.READ_ONLY if argument.is_read_only else cl.mem_flags.READ_WRITE
-        bank = _BANK_FLAG * (argument.channel + 1) if self._banked else 0
-        return cl.Buffer(self._queue.context, access | bank, max(size, WORD_BYTES))
+        owner = value if isinstance(value, Unchanging) else self
+        return Need(owner, argument.channel, argument.key, np.asarray(value).nbytes, access)
+
+    def _buffer(self, need: Need) -> Any:
+        if (buffer := self._banks.kept(need)) is None:
+            buffer = self._banks.new(need)
+            if isinstance(need.owner, Unchanging) and need.size:
+                cl.enqueue_copy(self._queue, buffer, _staged(need.owner.words))  # blocks, as other queues will read it
+            self._banks.keep(need, buffer)
+        return buffer
+
+    def _enqueue(self, job: Job, buffers: Mapping[Argument, Any], reply_buffer: Any) -> None:
+        values, downloads = [], [(self._reply, reply_buffer)]
+        staged: dict[int, Words] = {}  # once for an array that several channels get
+        for argument in self._call.arguments:
+            value = job[argument.channel][argument.key]
+            words = np.asarray(value)
+            values.append(buffers[argument] if argument.is_pointer else np.uint32(words))
+            if not argument.is_pointer or isinstance(value, Unchanging) or not words.size:
+                continue
+            if argument.is_read_only:
+                if id(value) not in staged:
+                    staged[id(value)] = _staged(words)
+                self._copy(buffers[argument], staged[id(value)])
+            else:
+                downloads.append((words, buffers[argument]))
+        self._kernel.set_args(*values, reply_buffer)
+        self._launch = cl.enqueue_nd_range_kernel(self._queue, self._kernel, (1,), (1,))
+        self._events.append(self._launch)
+        for array, buffer in downloads:
+            self._copy(array, buffer)
 
     def _copy(self, destination: Any, source: Any) -> None:
         self._events.append(cl.enqueue_copy(self._queue, destination, source, is_blocking=False))
+
+
+def _wait(events: list[Any], in_use: list[Need]) -> None:
+    """A kernel does not keep its buffers alive, so `in_use` holds on to their owners for just this long."""
+    try:
+        cl.wait_for_events(events)
+    finally:
+        in_use.clear()
 
 
 def _staged(words: Words) -> Words:

@@ -7,6 +7,7 @@ with the loaded words. So no call waits for the one before, and the loop can be 
 
 from amaranth.lib import data
 
+from hw.lib.device import BANK_WORDS
 from hw.lib.memory.job import Share
 from hw.lib.words import WORD_BITS
 
@@ -15,7 +16,7 @@ LAG = 256  # more than the cycles of a load, and less than the words that a `Rea
 MOST_CHANNELS = 4
 
 # A place is a buffer's number and a word in it. Buffers count from 1, so that the place 0 is no place.
-WORD_INDEX_BITS = 27  # a bank of 8 GiB
+WORD_INDEX_BITS = (BANK_WORDS - 1).bit_length()
 _SLOT = 32  # a `uint`
 
 ORDER = data.StructLayout(

@@ -2,7 +2,10 @@ import pytest
 
 from hw.kernel.call import kernel_call
 from hw.kernel.spec import KernelSpec
+from hw.lib.device import BANK_BYTES, BANKS
+from hw.lib.words import WORD_BYTES
 from hw.platform.board.library import bsp_settings
+from hw.platform.board.orders import WORD_INDEX_BITS
 from hw.platform.board.wrapper import wrapper_module, wrapper_verilog
 from hw.platform.synthesis.estimate import estimate
 from sim.benches.suite import kernel_workload
@@ -60,3 +63,8 @@ def test_the_bench_notices_a_reply_before_the_acknowledgements(needs_debian_pack
 def test_the_wrapped_kernel_has_shallow_logic():
     modules = wrapped(FOUR_CHANNELS)
     assert estimate(modules, next(reversed(modules))).deepest.levels <= 4
+
+
+def test_the_shells_addresses_span_the_banks_and_a_place_in_an_order_spans_one():
+    assert 2 ** bsp_settings()["address_bits"] == BANKS * BANK_BYTES
+    assert 2**WORD_INDEX_BITS * WORD_BYTES == BANK_BYTES

@@ -1,11 +1,10 @@
 """The host on stand-ins for the habits of Intel's runtime. PoCL does the work behind them."""
 
 import struct
-import threading
 import warnings
-from collections import deque
-from concurrent.futures import ThreadPoolExecutor
+import weakref
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pyopencl as cl
@@ -16,11 +15,11 @@ from hw.lib.memory.job import Share
 from hw.platform.board.call import Call
 from hw.platform.board.program import emulated_program
 from sw import devices
-from sw.devices import opencl, opencl_cards
+from sw.devices import opencl, opencl_banks, opencl_cards
 from sw.devices.opencl_bitstreams import Build
 from sw.devices.opencl_jobs import aligned_words
 
-PATIENCE = 20  # seconds; only a failing test waits for so long
+REAL_BUFFER = cl.Buffer
 CALL = Call("the adder", {"design": "adder"}, Share(("words",), ("table", "term"), ("sum",)), channels=2)
 MODEL = CALL.c_definition(
     "".join(
@@ -49,72 +48,16 @@ def sums(finished):
     return {int(value) for share in finished for value in share["sum"].ravel()}
 
 
-class LazyRuntime:
-    """A command is submitted only inside an OpenCL call, and `flush` waits until all of its queue have been.
-
-    Each kernel announces itself in `started`, and then runs until the test adds to `may_end`.
-    """
-
-    def __init__(self, monkeypatch):
-        self.started, self.may_end = threading.Semaphore(0), threading.Semaphore(0)
-        self._changed, self._queues, self._running = threading.Condition(), {}, set()
-        self._card, self._dma = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._copy, self._launch = cl.enqueue_copy, cl.enqueue_nd_range_kernel
-        monkeypatch.setattr(cl, "enqueue_copy", self.enqueue_copy)
-        monkeypatch.setattr(cl, "enqueue_nd_range_kernel", self.enqueue_kernel)
-        monkeypatch.setattr(cl, "wait_for_events", lambda events: self._call(lambda: all(e.is_set() for e in events)))
-        monkeypatch.setattr(cl.CommandQueue, "flush", lambda queue: self._call(lambda: not self._queues[queue]))
-
-    def enqueue_copy(self, queue, destination, source, is_blocking=True):
-        done = self._enqueue(queue, self._dma, lambda: self._copy(queue, destination, source))
-        if is_blocking:
-            self._call(done.is_set)
-        return done
-
-    def enqueue_kernel(self, queue, *arguments):
-        def run():
-            self.started.release()
-            self.may_end.acquire(timeout=2 * PATIENCE)
-            self._launch(queue, *arguments).wait()
-
-        return self._enqueue(queue, self._card, run)
-
-    def _enqueue(self, queue, unit, action):
-        done = threading.Event()
-
-        def command():
-            action()
-            with self._changed:
-                done.set()
-                self._running.remove(queue)
-                self._changed.notify_all()
-
-        with self._changed:
-            self._queues.setdefault(queue, deque()).append((unit, command))
-            self._call(lambda: True)
-        return done
-
-    def _call(self, may_return):
-        def advance():
-            for queue, commands in self._queues.items():
-                if commands and queue not in self._running:
-                    unit, command = commands.popleft()
-                    self._running.add(queue)
-                    unit.submit(command)
-            return may_return()
-
-        with self._changed:
-            assert self._changed.wait_for(advance, PATIENCE), "an OpenCL call waits for a kernel that waits for us"
-
-
-def test_the_card_computes_while_the_host_makes_no_opencl_call(monkeypatch):
+def test_the_card_computes_while_the_host_makes_no_opencl_call(lazy_runtime):
     program, jobs = opencl.open_card().program(BUILD), [job(words(1), term) for term in range(4)]
-    runtime = LazyRuntime(monkeypatch)
+    runtime = lazy_runtime()
 
     def packed():
         for number, each in enumerate(jobs):
             yield each
-            assert runtime.started.acquire(timeout=PATIENCE), f"job {number} waits while the host packs the next"
+            assert runtime.started.acquire(timeout=runtime.PATIENCE), (
+                f"job {number} waits while the host packs the next"
+            )
             runtime.may_end.release()
 
     assert len(list(program.run_jobs(packed()))) == 4
@@ -196,9 +139,131 @@ def test_an_unchanging_input_crosses_to_each_bank_once(monkeypatch):
     assert [uploaded.count(table) for table in (100, 200, 300)] == [2, 2, 4]
 
 
-def test_an_unchanging_input_leaves_the_card_with_its_last_user():
-    program, table = opencl.open_card().program(BUILD), devices.Unchanging(words(1))
+class FirstFit:
+    """Places buffers as Intel's runtime does: in the first gap from the start of their bank, or else in any."""
+
+    BANK = 16 << 20
+
+    def __init__(self, monkeypatch):
+        self.places, self.strays, self.placed = [], [], 0
+        runtime, real = self, cl.Buffer
+
+        class Buffer(real):
+            def __init__(self, context, flags, size):
+                super().__init__(context, flags & 0xFFFF, size)
+                self.free = weakref.finalize(self, runtime.places.remove, runtime.place(flags >> 16, size))
+
+            def release(self):
+                self.free()
+                super().release()
+
+        monkeypatch.setattr(cl, "Buffer", Buffer)
+        monkeypatch.setattr(cl.Device, "global_mem_size", 4 * self.BANK - 1024)
+
+    def place(self, bank, size):
+        size = -(-size // 1024) * 1024
+        for start in (max((bank - 1) * self.BANK, 1024), 1024):
+            for begin, end in sorted(self.places):
+                if begin < start + size and start < end:
+                    start = end
+            if start + size <= 4 * self.BANK:
+                break
+        if bank and not (bank - 1) * self.BANK <= start <= bank * self.BANK - size:
+            self.strays.append((bank, start, size))
+        self.places.append((start, start + size))
+        self.placed += 1
+        return start, start + size
+
+
+@pytest.fixture
+def small_card(pocl, install, monkeypatch):
+    """The adder on a card with four banks of 16 MiB."""
+    install(cl.Program(cl.Context(pocl.get_devices()[:1]), emulated_program(CALL, MODEL)).build().binaries[0])
+    monkeypatch.setattr(cl, "Buffer", REAL_BUFFER)
+    runtime = FirstFit(monkeypatch)
+    return opencl.open_card().program(BUILD), runtime
+
+
+def mebibytes(value, count):
+    return words(value, int(count * 2**14))
+
+
+def test_the_stand_in_lets_a_buffer_stray_from_a_bank_that_has_room_only_in_pieces(small_card):
+    program, runtime = small_card
+    held = [cl.Buffer(program.built.context, 2 << 16 | cl.mem_flags.READ_WRITE, 5 << 20) for _ in range(2)]
+    del held[0]
+    assert runtime.strays == []
+    cl.Buffer(program.built.context, 2 << 16 | cl.mem_flags.READ_WRITE, 8 << 20)
+    assert len(runtime.strays) == 1
+
+
+@pytest.mark.parametrize(
+    "sizes",
+    [(5, 5, 8, 5, 9), (12, 12, 12), (1, 2, 3, 4, 5, 6, 7), (14.9, 0.1, 14.9)],
+    ids=["gaps", "two", "growing", "full"],
+)
+@pytest.mark.parametrize("kept", ["not", "briefly", "for good"])
+def test_no_buffer_leaves_its_bank(small_card, sizes, kept):
+    """Each job fits, but not beside the one in flight or beside what the earlier ones have left."""
+    program, runtime = small_card
+    results, tables = [], []
+
+    def jobs():
+        for number, size in enumerate(sizes):
+            table = mebibytes(100 * number, size)
+            each = job(table if kept == "not" else devices.Unchanging(table), 1)
+            results.append([{"sum": share["sum"]} for share in each])
+            tables.extend([each[0]["table"]] * (kept == "for good"))
+            yield each
+
+    list(program.run_jobs(jobs()))
+    assert runtime.strays == []
+    assert [sums(each) for each in results] == [{100 * number + 1} for number in range(len(sizes))]
+
+
+def test_an_unchanging_input_that_had_to_make_room_comes_back(small_card):
+    program, runtime = small_card
+    first, second = (devices.Unchanging(mebibytes(value, 9)) for value in (100, 200))
+    jobs = [job(table, 1) for table in (first, second, first, first)]
+    list(program.run_jobs(jobs))
+    assert [sums(each) for each in jobs] == [{101}, {201}, {101}, {101}] and runtime.strays == []
+
+
+def test_a_job_that_is_under_way_keeps_its_buffers_even_if_it_was_abandoned(small_card, lazy_runtime):
+    (program, banks), runtime = small_card, lazy_runtime()
+    abandoned, later = job(mebibytes(100, 9), 1), job(mebibytes(200, 9), 1)
+    program.start(abandoned)
+    assert runtime.started.acquire(timeout=runtime.PATIENCE)
+    wait = opencl_banks.wait
+    with pytest.MonkeyPatch.context() as patch:  # the kernel ends only once the host waits for it
+        patch.setattr(opencl_banks, "wait", lambda jobs: runtime.may_end.release(2) or wait(jobs))
+        list(program.run_jobs([later]))
+    assert (sums(abandoned), sums(later), banks.strays) == ({101}, {201}, [])
+
+
+def test_a_job_that_no_bank_can_hold_is_refused_before_any_buffer_is_made(small_card):
+    program, runtime = small_card
+    large, placed = job(mebibytes(1, 8), 1), runtime.placed
+    large[1]["term"] = mebibytes(1, 8)
+    with pytest.raises(ErigenError, match=r"adder does not fit .* 15 MiB, .* 17 MiB \(table: 8 MiB, term: 8 MiB, sum"):
+        list(program.run_jobs([large]))
+    assert runtime.placed == placed
+    list(program.run_jobs([small := job(words(1), 2)]))
+    assert sums(small) == {3}
+
+
+def test_an_upload_that_was_interrupted_is_not_taken_for_done(monkeypatch):
+    program, each = opencl.open_card().program(BUILD), job(devices.Unchanging(words(100)), 1)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(cl, "enqueue_copy", Mock(side_effect=KeyboardInterrupt))
+        program.start(each)
+    list(program.run_jobs([each]))
+    assert sums(each) == {101}
+
+
+def test_an_unchanging_input_leaves_the_card_with_its_last_user(small_card):
+    (program, runtime), table = small_card, devices.Unchanging(words(1))
     list(program.run_jobs([job(table, 1)]))
-    assert len(program.resident) == 1
+    held = len(runtime.places)
     del table
-    assert len(program.resident) == 0
+    assert len(runtime.places) == held - CALL.channels
