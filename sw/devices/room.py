@@ -24,7 +24,7 @@ def require_room(title: str, sizes: Mapping[str, int], bank_bytes: int = BANK_BY
         parts = ", ".join(f"{name}: {_mebibytes(size)}" for name, size in sizes.items())
         raise ErigenError(
             f"{title} does not fit the card: a memory channel has room for {_mebibytes(room_in(bank_bytes))}, "
-            f"but needs at least {_mebibytes(needed)} ({parts}). The device model has no such limit"
+            f"but needs at least {_mebibytes(needed)} ({parts}). The device `model` has no such limit"
         )
 
 

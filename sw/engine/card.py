@@ -1,6 +1,7 @@
 """A build as jobs of the engine's top level, wherever that runs, and the sums from what it returns."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from hw.engine.limits import BLOCK_FUNCTIONS, LEVELS_PER_OCTAVE, SUM_BITS, UNIT_LEVEL
 from hw.engine.packing import packed
 from hw.engine.spec import EngineSpec
-from hw.engine.words import DENSITY, SCREENING, SLOTS_PER_WORD, TILE_WORDS
+from hw.engine.words import BUFFERS, DENSITY, SCREENING, SLOTS_PER_WORD, TILE_WORDS
 from hw.lib.arith.float32 import bits_of
-from hw.lib.words import FLOAT_BITS, FLOATS_PER_WORD, Words
+from hw.lib.words import FLOAT_BITS, FLOATS_PER_WORD, WORD_BYTES, Words
 from sw.devices import Job
+from sw.devices.room import require_room
 from sw.engine.build import Build, Sums, jobs, overflow_error
 from sw.engine.script import FIRST_TILE, Script, scripted
 from sw.engine.tables import Tables
@@ -25,22 +27,55 @@ _scripts: WeakKeyDictionary[Tables, dict[Hashable, tuple[int, Script]]] = WeakKe
 
 
 class EngineCard:
-    """A device of `sw.engine.devices` that drives the engine's top level. It takes one job for each density."""
+    """A device of `sw.engine.devices` that drives the engine's top level. It takes one job for each density.
+
+    A density is packed only when `run_jobs` asks for its job, and its sums are added as soon as that job has ended.
+    So a card that keeps two jobs in flight computes meanwhile, and needs only two sets of buffers for any stack.
+    """
 
     def __init__(self, spec: EngineSpec, run_job: RunJob, allocate: Callable[[int], Words] | None = None) -> None:
         self.spec, self._run_job = spec, run_job
         self._allocate = allocate or (lambda count: np.empty((count, FLOATS_PER_WORD), np.uint32))
-        self._outputs: list[Words] = []
+        self._spare_outputs: list[list[Words]] = []  # those of jobs that have ended
 
     def __call__(self, tables: Tables, build: Build) -> Sums:
-        script, sums = script_for(tables, build, self.spec), np.empty(build.densities.shape, np.int64)
-        count = sum_words(tables)
-        if [len(words) for words in self._outputs] != [count] * self.spec.channels:
-            self._outputs = [self._allocate(count) for _ in range(self.spec.channels)]
-        for number, into in enumerate(sums):
-            self._run_job(engine_job(script, density_words(tables, build, number), self._outputs))
-            into[...] = added_sums(tables, self._outputs)
+        count, sums = sum_words(tables), np.empty(build.densities.shape, np.int64)
+        in_flight: deque[list[Words]] = deque()
+
+        def card_jobs() -> Iterator[Job]:
+            for number in range(len(sums)):
+                densities = density_words(tables, build, number)
+                # The script of a molecule that is far too large would take very long, so this is asked before too.
+                self._require_room(tables, {"densities": densities.nbytes, "sums": count * WORD_BYTES})
+                script = script_for(tables, build, self.spec)
+                in_flight.append(self._outputs(count))
+                job = engine_job(script, densities, in_flight[-1])
+                for share in job:
+                    self._require_room(tables, {name: np.asarray(share[name]).nbytes for name in BUFFERS})
+                yield self.with_script_kept(job, script)
+
+        for into, _ in zip(sums, self.run_jobs(card_jobs()), strict=True):
+            into[...] = added_sums(tables, in_flight[0])
+            self._spare_outputs.append(in_flight.popleft())
         return sums
+
+    def run_jobs(self, jobs: Iterable[Job]) -> Iterator[object]:
+        """Yields once for each job, in order, when its outputs are filled. It may take further jobs before."""
+        return map(self._run_job, jobs)
+
+    def with_script_kept(self, job: Job, script: Script) -> Job:
+        """For a card that can keep what does not change between jobs."""
+        return job
+
+    def _outputs(self, count: int) -> list[Words]:
+        self._spare_outputs = [outputs for outputs in self._spare_outputs if len(outputs[0]) == count]
+        if self._spare_outputs:
+            return self._spare_outputs.pop()
+        return [self._allocate(count) for _ in range(self.spec.channels)]
+
+    @staticmethod
+    def _require_room(tables: Tables, sizes: dict[str, int]) -> None:
+        require_room(f"a molecule of {len(tables.blocks.shells):,} shells", sizes)
 
 
 def script_for(tables: Tables, build: Build, spec: EngineSpec) -> Script:

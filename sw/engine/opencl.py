@@ -1,5 +1,6 @@
 """The engine on the device `opencl`: the 520N or, where there is no card, the emulation model."""
 
+from collections.abc import Iterable, Iterator
 from weakref import WeakKeyDictionary
 
 from hw.engine.design import FOLDER, engine_call
@@ -10,10 +11,8 @@ from hw.lib.device import DEFAULT_MAX_DSP
 from sw.devices import Job, Unchanging, opencl_bitstreams
 from sw.devices.opencl import open_card
 from sw.devices.opencl_jobs import aligned_words
-from sw.engine.build import Build, Sums
-from sw.engine.card import EngineCard, script_for
+from sw.engine.card import EngineCard
 from sw.engine.script import Script
-from sw.engine.tables import Tables
 
 # For each channel, the inputs that the card keeps for as long as the host keeps their script.
 _kept: WeakKeyDictionary[Script, list[dict[str, Unchanging]]] = WeakKeyDictionary()
@@ -27,19 +26,21 @@ class OpenclEngine(EngineCard):
         self.programmer, self._bitstream = open_card(number), engine_bitstream(spec)
         self.programmer.bitstream(self._bitstream)  # a missing one is refused before any work
         self.cycles = 0  # counted by the card so far; none in emulation
-        self._unchanging: list[dict[str, Unchanging]] = []
 
-    def __call__(self, tables: Tables, build: Build) -> Sums:
-        script = script_for(tables, build, self.spec)
+    def with_script_kept(self, job: Job, script: Script) -> Job:
         if script not in _kept:
             shared = Unchanging(script.tables)
             _kept[script] = [{"tables": shared, "script": Unchanging(own)} for own in script.channels]
-        self._unchanging = _kept[script]
-        return super().__call__(tables, build)
+        return [{**share, **kept} for share, kept in zip(job, _kept[script], strict=True)]
+
+    def run_jobs(self, jobs: Iterable[Job]) -> Iterator[int]:
+        """The card computes one job while the last comes down and the next goes up."""
+        for cycles in self.programmer.program(self._bitstream).run_jobs(jobs):
+            self.cycles += cycles
+            yield cycles
 
     def run_job(self, job: Job) -> None:
-        job = [{**share, **kept} for share, kept in zip(job, self._unchanging, strict=True)]
-        self.cycles += sum(self.programmer.program(self._bitstream).run_jobs([job]))
+        list(self.run_jobs([job]))
 
 
 def engine_bitstream(spec: EngineSpec) -> opencl_bitstreams.Build:

@@ -2,6 +2,7 @@ import threading
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 
@@ -9,6 +10,7 @@ class LazyRuntime:
     """A command is submitted only inside an OpenCL call, and `flush` waits until all of its queue have been.
 
     Each kernel announces itself in `started`, and then runs until the test adds to `may_end`.
+    `transfers` lists the host's array of each copy that has ended, after "up" or "down".
     """
 
     PATIENCE = 20  # seconds; only a failing test waits for so long
@@ -17,6 +19,7 @@ class LazyRuntime:
         import pyopencl as cl
 
         self.started, self.may_end = threading.Semaphore(0), threading.Semaphore(0)
+        self.transfers = []
         self._changed, self._queues, self._running = threading.Condition(), {}, set()
         self._card, self._dma = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
         self._copy, self._launch = cl.enqueue_copy, cl.enqueue_nd_range_kernel
@@ -26,7 +29,11 @@ class LazyRuntime:
         monkeypatch.setattr(cl.CommandQueue, "flush", lambda queue: self._call(lambda: not self._queues[queue]))
 
     def enqueue_copy(self, queue, destination, source, is_blocking=True):
-        done = self._enqueue(queue, self._dma, lambda: self._copy(queue, destination, source))
+        def copy():
+            self._copy(queue, destination, source)
+            self.transfers.append(("up", source) if isinstance(source, np.ndarray) else ("down", destination))
+
+        done = self._enqueue(queue, self._dma, copy)
         if is_blocking:
             self._call(done.is_set)
         return done
@@ -38,6 +45,11 @@ class LazyRuntime:
             self._launch(queue, *arguments).wait()
 
         return self._enqueue(queue, self._card, run)
+
+    def comes_true(self, condition):
+        """Waits for it, and advances no queue."""
+        with self._changed:
+            return self._changed.wait_for(condition, self.PATIENCE)
 
     def _enqueue(self, queue, unit, action):
         done = threading.Event()

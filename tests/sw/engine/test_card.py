@@ -3,11 +3,16 @@
 import weakref
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from hw.engine.limits import LEVELS_PER_OCTAVE
 from hw.engine.programs import Kind
 from hw.engine.spec import EngineSpec
+from hw.engine.words import BUFFERS
+from hw.errors import ErigenError
+from sw.devices import room
+from sw.engine import card
 from sw.engine.card import EngineCard, script_for
 
 SMALL = EngineSpec(lanes=4, clusters=1, channels=1)
@@ -19,6 +24,44 @@ def test_a_floor_is_refused_before_any_job_runs(random_tables, random_build):
     with pytest.raises(ValueError, match="the engine has no floor"):
         EngineCard(SMALL, jobs.append)(tables, replace(build, floor=build.cutoff + 1))
     assert jobs == []
+
+
+@pytest.fixture
+def sizes(random_tables, random_build):
+    """Tables and a build, and the bytes that each buffer of their job takes in a bank."""
+    tables, jobs = random_tables((0, 1), (0, 2)), []
+    build = random_build(tables, Kind.JK)
+    EngineCard(SMALL, jobs.append, zeros)(tables, build)
+    return tables, build, {name: room.footprint(jobs[0][0][name].nbytes) for name in BUFFERS}
+
+
+def zeros(count):
+    return np.zeros((count, 16), np.uint32)
+
+
+def test_the_buffers_of_a_channel_must_fit_its_bank_together(sizes, monkeypatch):
+    (tables, build, taken), jobs = sizes, []
+    monkeypatch.setattr(room, "room_in", lambda bank: sum(taken.values()) - 1)
+    with pytest.raises(ErigenError, match=r"molecule of 2 shells does not fit the card: .*script: .*tables: .*sums: "):
+        EngineCard(SMALL, jobs.append, zeros)(tables, build)
+    assert jobs == []
+    monkeypatch.setattr(room, "room_in", lambda bank: sum(taken.values()))
+    EngineCard(SMALL, jobs.append, zeros)(tables, build)
+    assert len(jobs) == 1
+
+
+def test_matrices_that_do_not_fit_are_refused_before_a_script_is_written(sizes, monkeypatch):
+    tables, build, taken = sizes
+    monkeypatch.setattr(room, "room_in", lambda bank: taken["densities"] + taken["sums"] - 1)
+    monkeypatch.setattr(card, "script_for", lambda *_: pytest.fail("a script was asked for"))
+    with pytest.raises(ErigenError, match="does not fit the card"):
+        EngineCard(SMALL, print, zeros)(tables, build)
+
+
+def test_a_channel_has_just_under_8_gib():
+    room.require_room("a job", {"a": 4 << 30, "b": (4 << 30) - (1 << 20)})
+    with pytest.raises(ErigenError, match=r"room for 8,191 MiB, but needs at least 8,192 MiB \(a: 4,096 MiB, b: "):
+        room.require_room("a job", {"a": 4 << 30, "b": 4 << 30})
 
 
 def test_a_script_is_kept_for_as_long_as_its_tables(random_tables, random_build):

@@ -1,5 +1,10 @@
 """The engine's emulation model, on PoCL, against the model: bit for bit, from the card's own script and buffers."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from unittest.mock import Mock
+
 import numpy as np
 import pyopencl as cl
 import pytest
@@ -9,8 +14,10 @@ from hw import ErigenError
 from hw.engine.programs import Kind
 from hw.engine.sample import bench_sample
 from hw.engine.spec import EngineSpec
+from sw.devices import opencl, opencl_banks
 from sw.devices.opencl import open_card
 from sw.devices.opencl_jobs import aligned_words
+from sw.engine import card
 from sw.engine.devices import open_engine
 from sw.engine.jk import engine_jk
 from sw.engine.levels import product_level
@@ -89,6 +96,56 @@ def test_only_the_density_is_uploaded_again(device, random_tables, random_build,
         uploads.clear()
         assert_same_bits(opened, tables, random_build(tables, Kind.J))
         assert sum(uploads) == buffers * device.spec.channels
+
+
+def test_the_host_and_pcie_work_on_the_neighbours_while_a_kernel_runs(
+    device, random_tables, random_build, lazy_runtime, monkeypatch
+):
+    """Each kernel is held until the next density is on the card and the last sums have been added."""
+    tables, added, add = random_tables(*SMALL), threading.Semaphore(0), card.added_sums
+    build = random_build(tables, Kind.JK, n_densities=4)
+    assert_same_bits(device, tables, build)  # which leaves the script on the card
+    densities = [card.density_words(tables, build, number) for number in range(4)]
+    monkeypatch.setattr(card, "added_sums", lambda *arguments: (add(*arguments), added.release())[0])
+    runtime = lazy_runtime()
+
+    def is_on_the_card(words):
+        copies = [way == "up" and np.array_equal(array, words) for way, array in runtime.transfers]
+        return sum(copies) == device.spec.channels
+
+    with ThreadPoolExecutor(1) as host:
+        stack = host.submit(assert_same_bits, device, tables, build)
+        try:
+            for number in range(4):
+                assert runtime.started.acquire(timeout=runtime.PATIENCE)
+                assert number == 0 or added.acquire(timeout=runtime.PATIENCE), f"sums {number - 1} wait for a kernel"
+                for following in densities[number + 1 : number + 2]:
+                    assert runtime.comes_true(partial(is_on_the_card, following)), f"density {number + 1} waits"
+                runtime.may_end.release()
+        finally:
+            runtime.may_end.release(4)
+        stack.result()
+
+
+def test_a_stack_of_any_height_takes_two_sets_of_buffers(pocl, random_tables, random_build, monkeypatch):
+    opencl._programmer.cache_clear()
+    on_host, on_card = Mock(wraps=aligned_words), Mock(wraps=opencl_banks.Banks.new)
+    monkeypatch.setattr("sw.engine.opencl.aligned_words", on_host)
+    monkeypatch.setattr(opencl_banks.Banks, "new", lambda *arguments: on_card(*arguments))
+    device, tables = open_engine("opencl"), random_tables(*SMALL[:3])
+    assert_same_bits(device, tables, random_build(tables, Kind.JK, n_densities=2))
+    for_two = on_card.call_count
+    assert_same_bits(device, tables, random_build(tables, Kind.JK, n_densities=7))
+    assert (on_host.call_count, on_card.call_count) == (2 * device.spec.channels, for_two)
+
+
+def test_an_overflow_in_a_stack_disturbs_no_later_one(device, random_tables, random_build):
+    tables = random_tables(*SMALL[:3])
+    bad, good = (random_build(tables, Kind.JK, n_densities=3, threshold=0) for _ in range(2))
+    bad.densities[1] = np.inf
+    with pytest.raises(ErigenError, match="overflowed"):
+        device(tables, bad)
+    assert_same_bits(device, tables, good)
 
 
 def test_the_testbenchs_job_gives_its_expected_sums(pocl):
