@@ -14,7 +14,7 @@ class Resources(NamedTuple):
 
 # The board support package (BSP), or OpenCL shell, is the PCIe and memory logic that every bitstream contains.
 LEFT_BY_BSP = Resources(dsp=4713, m20k=9094, alms=705_500, registers=2_822_000)
-USABLE_SHARE = 0.6  # of the M20Ks, ALMs and registers: fuller designs stop routing
+USABLE_SHARE = 0.6  # of the M20Ks, ALMs and registers: fuller designs may not route
 DEFAULT_MAX_DSP = 3100  # float32 designs of this size have reached 300 MHz on the 520N
 
 BANKS, BANK_BYTES = 4, 8 << 30  # of DDR4. Each memory channel has a bank to itself

@@ -32,7 +32,7 @@ SECTIONS = {
     "simulator": Section("sim.report.simulator", ("simulator",)),
     "engine-speed": Section("sim.report.engine.speed", ("engine times", "engine cycles"), True),
     "engine-evidence": Section("sim.report.engine.evidence", ("engine predictions", "engine designs"), True),
-    "engine-area": Section("sim.report.engine.area", ("engine area",)),
+    "engine-area": Section("sim.report.engine.area", ("engine area", "engine fallback")),
 }
 
 

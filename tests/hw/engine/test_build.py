@@ -36,6 +36,7 @@ def test_a_build_has_its_projects_and_a_labelled_datasheet(built):
     assert "-period 5.000" in constraints.read_text()
     for fact in ("58 blocks (counted)", "projected at 200 MHz", f"written  {folder}"):
         assert fact in datasheet
+    assert "% of the 9,094 M20Ks" in datasheet and "fallback" not in datasheet
 
 
 @pytest.mark.parametrize(
