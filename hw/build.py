@@ -6,24 +6,33 @@ from pathlib import Path
 
 from hw import cli
 from hw.engine.design import FOLDER, engine_top_level
+from hw.engine.spec import EngineSpec
 from hw.errors import ErigenError
 from hw.kernel.datasheet import explanation
 from hw.kernel.design import generate
 from hw.kernel.planner import plan
+from hw.kernel.spec import KernelSpec
 from hw.kernel.top_level import top_level
 from hw.lib.device import CLOCK_MHZ, ENGINE_CLOCK_MHZ
 from hw.platform.bundle import bundle, write_bundle
+from hw.platform.manifest import REBUILD_FLAG
 from hw.platform.synthesis import quartus, yosys
 from hw.platform.synthesis.comparison import comparison
 from hw.platform.synthesis.estimate import estimate
 from hw.platform.top_level import TopLevel
+from hw.rebuild import described
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog=cli.program("hw.build"), description="Generate ERI kernels, or the J and K engine."
     )
-    cli.add_design_options(parser)
+    cli.add_design_options(parser).add_argument(
+        REBUILD_FLAG,
+        type=Path,
+        metavar="FILE",
+        help="the design of an earlier build's manifest.json, in today's format",
+    )
     parser.add_argument(
         "--out", type=Path, default=Path("rtl_out"), metavar="DIR", help="writes DIR/CLASS/ or DIR/engine/"
     )
@@ -41,7 +50,7 @@ def main() -> None:
     cli.add_kernel_options(parser)
     args = parser.parse_args()
 
-    engine, specs = (cli.engine_spec(args), []) if args.engine else (None, cli.specs(args))
+    engine, specs, clock = _request(args)
     if args.estimate:
         yosys.require("pyosys", "--estimate")
     if args.synth:
@@ -52,7 +61,7 @@ def main() -> None:
     if engine:
         if args.explain:
             raise ErigenError("--explain is for the per-class kernels: sim.bench --engine shows where the cycles go")
-        _write(args, engine_top_level(engine, args.clock or ENGINE_CLOCK_MHZ), args.out / FOLDER, None, fit)
+        _write(args, engine_top_level(engine, clock or ENGINE_CLOCK_MHZ), args.out / FOLDER, None, fit)
     for spec in specs:
         plan(spec)  # refuse an impossible budget before anything is written
     for number, spec in enumerate(specs, 1):
@@ -60,11 +69,25 @@ def main() -> None:
             print(f"[{number}/{len(specs)}] {spec.quartet.name}", file=sys.stderr, flush=True)
         design = generate(spec)
         reasons = explanation(design.plan) if args.explain else None
-        _write(args, top_level(design, args.clock or CLOCK_MHZ), args.out / spec.quartet.name, reasons, fit)
+        _write(args, top_level(design, clock or CLOCK_MHZ), args.out / spec.quartet.name, reasons, fit)
+
+
+def _request(args: argparse.Namespace) -> tuple[EngineSpec | None, list[KernelSpec], float | None]:
+    """The engine or the kernels to build, and their clock unless it is the default."""
+    if args.engine:
+        return cli.engine_spec(args), [], args.clock
+    if args.classes:
+        return None, cli.specs(args), args.clock
+    for name in cli.kernel_options(args):
+        raise ErigenError(f"{cli.option_flag(args, name)} does not go with {REBUILD_FLAG}, which sets the whole design")
+    spec, stored_clock = described(args.from_manifest)
+    if not (clock := args.clock or stored_clock):
+        print("note: the manifest names no clock, so this build has the default: see --clock", file=sys.stderr)
+    return (spec, [], clock) if isinstance(spec, EngineSpec) else (None, [spec], clock)
 
 
 def _write(args: argparse.Namespace, top: TopLevel, folder: Path, reasons: str | None, fit: quartus.Fit | None) -> None:
-    for kept in write_bundle(bundle(top), folder):
+    for kept in write_bundle(bundle(top), folder, args.from_manifest):
         print(f"warning: a file of the last build had been edited, and is now {kept}", file=sys.stderr)
     print(top.datasheet)
     if reasons:

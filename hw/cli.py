@@ -11,10 +11,9 @@ from typing import Any, NoReturn
 from hw.engine.spec import EngineSpec
 from hw.errors import ErigenError
 from hw.kernel.spec import CHOICES, DEFAULT_BITS, OPTION_NAMES, KernelSpec
-from hw.lib.device import CLOCK_MHZ, DEFAULT_MAX_DSP, ENGINE_CLOCK_MHZ
+from hw.lib.device import CLOCK_MHZ, DEFAULT_MAX_DSP, ENGINE_CLOCK_MHZ, FASTEST_MHZ, SLOWEST_MHZ
 from hw.rys.quartet import ALL_CLASSES, CANONICAL_CLASSES, QuartetClass
 
-_SLOWEST_MHZ, _FASTEST_MHZ = 1, 1000
 _GROUPS = {"canonical": CANONICAL_CLASSES, "all": ALL_CLASSES}
 _HELP = {
     "recurrence": "hrr is the paper's VRR + HRR, which loses digits on real basis sets",
@@ -30,12 +29,13 @@ def program(module: str) -> str:
     return sys.argv[0] if sys.argv[0].startswith("erigen ") else f"python -m {module}"
 
 
-def add_design_options(parser: argparse.ArgumentParser, **engine_option: Any) -> None:
-    """Either `--class` or `--engine`."""
+def add_design_options(parser: argparse.ArgumentParser, **engine_option: Any) -> argparse._ActionsContainer:
+    """Either `--class` or `--engine`. Returns their group, for a command with a further way to name a design."""
     designs = parser.add_mutually_exclusive_group(required=True)
     add_class_option(designs, required=False)
     plain = {"action": "store_true", "help": "the one design for all classes, which forms J and K on chip"}
     designs.add_argument("--engine", **(engine_option or plain))
+    return designs
 
 
 def add_class_option(parser: argparse._ActionsContainer, required: bool = True) -> None:
@@ -57,9 +57,9 @@ def add_clock_option(parser: argparse.ArgumentParser, purpose: str) -> None:
 
 def _megahertz(text: str) -> float:
     with contextlib.suppress(ValueError):
-        if _SLOWEST_MHZ <= float(text) <= _FASTEST_MHZ:
+        if SLOWEST_MHZ <= float(text) <= FASTEST_MHZ:
             return float(text)
-    raise argparse.ArgumentTypeError(f"give a number of MHz from {_SLOWEST_MHZ} to {_FASTEST_MHZ}, not {text!r}")
+    raise argparse.ArgumentTypeError(f"give a number of MHz from {SLOWEST_MHZ} to {FASTEST_MHZ}, not {text!r}")
 
 
 def add_kernel_options(parser: argparse.ArgumentParser) -> None:
@@ -80,10 +80,15 @@ def kernel_options(args: argparse.Namespace) -> dict[str, Any]:
     return {**options, "bits": None} if args.uncompressed else options
 
 
+def option_flag(args: argparse.Namespace, name: str) -> str:
+    """The flag that gave one of `kernel_options`."""
+    return "--uncompressed" if name == "bits" and args.uncompressed else f"--{name.replace('_', '-')}"
+
+
 def engine_spec(args: argparse.Namespace) -> EngineSpec:
     options = kernel_options(args)
     for name in options.keys() - {"max_dsp", "target"}:
-        flag = "--uncompressed" if name == "bits" and args.uncompressed else f"--{name}"
+        flag = option_flag(args, name)
         raise ErigenError(f"{flag} is for the per-class kernels: the engine takes only --max-dsp and --target")
     return EngineSpec.within(**options)
 

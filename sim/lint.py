@@ -1,14 +1,13 @@
 """Checks a build's synthesis sources with two front ends that share no code: Verilator's and slang's."""
 
-import json
 import os
 import re
 import subprocess
 from pathlib import Path
 
 from hw.lib.arith.models import VERILOG_MODEL
-from hw.platform.bundle import MANIFEST
 from hw.platform.constraints import LINT_WAIVERS
+from hw.platform.manifest import MANIFEST, read_manifest
 from hw.platform.synthesis.yosys import require
 from sw.simulation.verilator import toolchain
 
@@ -45,6 +44,6 @@ def slang_errors(build: Path) -> list[str]:
 
 
 def _design(build: Path) -> tuple[str, list[str]]:
-    manifest = json.loads((build / MANIFEST).read_text("utf-8"))
+    manifest = read_manifest(build / MANIFEST)
     model = f"sim/{VERILOG_MODEL.name}"  # only a build with hard DSPs has it
     return manifest["top"], [*manifest["files"], *([model] if (build / model).is_file() else [])]

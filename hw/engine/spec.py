@@ -24,18 +24,23 @@ class EngineSpec:
     target: str = "stratix10"
 
     @classmethod
-    def within(cls, max_dsp: int = DEFAULT_MAX_DSP, target: str = "stratix10") -> "EngineSpec":
-        """The engine with the most lanes that `max_dsp` allows. On `generic` it counts arithmetic units."""
+    def sizes(cls, target: str) -> list["EngineSpec"]:
+        """Every engine that can be built, the smallest first."""
         if target not in TARGETS:
             raise ErigenError(f"unknown target {target!r}: use {' or '.join(TARGETS)}")
-        if isinstance(max_dsp, bool) or not isinstance(max_dsp, Integral):
-            raise ErigenError(f"max_dsp must be a whole number, not {max_dsp!r}")
-        sizes = [
+        return [
             cls(lanes, clusters, channels, target)
             for lanes in _LANES
             for clusters in range(1, _MOST_CLUSTERS + 1)
             for channels in _CHANNELS
         ]
+
+    @classmethod
+    def within(cls, max_dsp: int = DEFAULT_MAX_DSP, target: str = "stratix10") -> "EngineSpec":
+        """The engine with the most lanes that `max_dsp` allows. On `generic` it counts arithmetic units."""
+        sizes = cls.sizes(target)
+        if isinstance(max_dsp, bool) or not isinstance(max_dsp, Integral):
+            raise ErigenError(f"max_dsp must be a whole number, not {max_dsp!r}")
         if not (fitting := [spec for spec in sizes if spec.dsp <= max_dsp]):
             raise ErigenError(f"the smallest engine has {sizes[0].dsp} DSPs, which is more than {max_dsp}")
         return max(fitting, key=lambda spec: (spec.lanes * spec.n_clusters, spec.n_clusters, spec.channels))

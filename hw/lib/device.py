@@ -22,6 +22,7 @@ BANK_WORDS = BANK_BYTES // WORD_BYTES  # all the buffers of a channel together h
 
 CLOCK_MHZ = 300  # assumed in projections, unless the user names another
 ENGINE_CLOCK_MHZ = 250  # assumed for the engine: what designs with as many M20Ks have reached
+SLOWEST_MHZ, FASTEST_MHZ = 1, 1000  # that a user may name
 MEMORY_MHZ = 300  # million words per second and channel, whatever the design's clock
 MEMORY_EFFICIENCY = 0.87  # published measurements reach 66 to 69 of 76.8 GB/s
 TURNAROUND_CYCLES = 8  # assumed: a memory idles so long between reading and writing

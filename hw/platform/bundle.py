@@ -12,12 +12,12 @@ from hw.errors import ErigenError
 from hw.lib.arith import models
 from hw.platform.board.library import board_files
 from hw.platform.constraints import LINT_WAIVERS, constraint_file
+from hw.platform.manifest import MANIFEST
 from hw.platform.platform_designer import platform_designer_component
 from hw.platform.quartus_project import quartus_project
 from hw.platform.testbench.folder import testbench_files
 from hw.platform.top_level import TopLevel
 
-MANIFEST = "manifest.json"
 _INVENTORY = ".generated"  # digest and name of what the last build wrote: the next removes that and nothing else
 
 
@@ -36,14 +36,19 @@ def bundle(top: TopLevel) -> dict[str, str]:
     return files
 
 
-def write_bundle(files: Mapping[str, str], folder: Path) -> list[Path]:
+def write_bundle(files: Mapping[str, str], folder: Path, source: Path | None = None) -> list[Path]:
     """Replace an earlier build in `folder`, keeping files that users or their tools added.
 
     Files of that build that they edited get new names, which are returned. Everything is written aside first.
     While the files move in, the folder has no manifest, so an interrupted build is never taken for a whole one.
+
+    `source` is the manifest that the build was made from. It may be replaced even in a folder without an inventory,
+    as on a machine that was given only manifest and bitstream.
     """
     inventory, written = folder / _INVENTORY, {(_digest(text.encode()), name) for name, text in files.items()}
     earlier = _read_inventory(inventory)
+    if not earlier and source and source.resolve() == (folder / MANIFEST).resolve():
+        earlier = {(_digest(source.read_bytes()), MANIFEST)}
     earlier_names = {name for _, name in earlier if (folder / name).resolve().is_relative_to(folder.resolve())}
     for name in files:
         if name not in earlier_names and (folder / name).exists():

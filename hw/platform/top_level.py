@@ -47,7 +47,7 @@ class TopLevel:
     sample: Sample | None = None  # for the testbench
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "manifest", {**self.manifest, **VERSION_ENTRY})
+        object.__setattr__(self, "manifest", {**self.manifest, **VERSION_ENTRY, "clock_mhz": float(self.clock_mhz)})
 
     @cached_property
     def header(self) -> str:

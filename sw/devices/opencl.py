@@ -17,7 +17,15 @@ from hw.platform.board.call import Call
 from hw.platform.board.program import IDENTITY_BYTES, IDENTITY_KERNEL, emulated_program
 from sw.devices import Job
 from sw.devices.opencl_banks import Banks
-from sw.devices.opencl_bitstreams import Build, builds_folder, built_for_shell, check_identity, find_bitstream
+from sw.devices.opencl_bitstreams import (
+    Build,
+    builds_folder,
+    built_for_shell,
+    check_format,
+    check_identity,
+    find_bitstream,
+    manifest_beside,
+)
 from sw.devices.opencl_cards import Card, choose_card, cl
 from sw.devices.opencl_jobs import Slot, aligned_words
 
@@ -98,7 +106,9 @@ class Programmer:
         call = build.call
         if bitstream:
             built = self._from_binary(bitstream)
-            check_identity(call, self._identity(built, bitstream), str(bitstream), "as in its manifest: run build.sh")
+            found = self._identity(built, bitstream)
+            check_format(call, found, str(bitstream), manifest_beside(bitstream))
+            check_identity(call, found, str(bitstream), "as in its manifest: run build.sh")
         else:
             with reported(f"compiling the emulation model of {call.title}"):
                 built = cl.Program(self._context, emulated_program(call, build.emulation_model())).build()

@@ -1,6 +1,5 @@
 """Finds the bitstream of a top level, and refuses one that was built for something else."""
 
-import json
 import os
 import struct
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +11,7 @@ from typing import Any
 from hw.errors import ErigenError
 from hw.platform.board.call import Call
 from hw.platform.board.program import BITSTREAM, FOLDER
-from hw.platform.bundle import MANIFEST
+from hw.platform.manifest import MANIFEST, read_manifest, rebuild_command, unreadable
 
 _VARIABLE = "ERIGEN_BITSTREAMS"
 _SHELL_SECTION = b".acl.board\0"
@@ -30,6 +29,7 @@ class Build:
     command: str  # that writes such a build, for error messages
     emulation_model: Callable[[], str]
     manifest_identity: Callable[[Mapping[str, Any]], Mapping[str, Any]] = itemgetter("identity")
+    advice: Callable[[Mapping[str, Any]], str] = lambda identity: ""  # on how to use a build with another identity
 
 
 def builds_folder() -> Path:
@@ -45,18 +45,34 @@ def find_bitstream(build: Build, *, required: bool) -> Path | None:
     paths = [builds / name / FOLDER / BITSTREAM for name in build.folders]
     for path in paths:
         if path.is_file():
-            manifest = path.parents[1] / MANIFEST
-            check_identity(
-                build.call, _manifest_identity(build, manifest), f"the build in {manifest.parent}", "as asked"
-            )
+            manifest = manifest_beside(path)
+            found, what = _manifest_identity(build, manifest), f"the build in {manifest.parent}"
+            check_format(build.call, found, what, manifest)
+            check_identity(build.call, found, what, f"as asked{build.advice(found)}")
             return path
     if required or os.environ.get(_VARIABLE) or any(builds.glob(f"*/{FOLDER}/{BITSTREAM}")):
+        for manifest in filter(Path.is_file, map(manifest_beside, paths)):  # lest hours go into compiling an old build
+            check_format(build.call, _manifest_identity(build, manifest), f"the build in {manifest.parent}", manifest)
         raise ErigenError(
             f"there is no bitstream for {build.call.title} at {paths[0]}: run `{build.command}` "
             f"with your kernel options and then its {FOLDER}/build_streams.sh or build.sh, "
             f"or set {_VARIABLE} to the folder of your builds"
         )
     return None
+
+
+def manifest_beside(bitstream: Path) -> Path:
+    return bitstream.parents[1] / MANIFEST
+
+
+def check_format(call: Call, found: Mapping[str, Any], what: str, manifest: Path) -> None:
+    """Refuses an older format with the command that mends it. Any other difference is for `check_identity`."""
+    version, wanted = found.get("format_version"), call.identity.get("format_version")
+    if isinstance(version, int) and isinstance(wanted, int) and version < wanted:
+        raise ErigenError(
+            f"{what} has format version {version}, but this erigen needs version {wanted}: "
+            f"run `{rebuild_command(manifest)}`, and then its {FOLDER}/build_streams.sh or build.sh"
+        )
 
 
 def check_identity(call: Call, found: Mapping[str, Any], what: str, reference: str) -> None:
@@ -86,8 +102,8 @@ def built_for_shell(bitstream: bytes) -> str | None:
 
 def _manifest_identity(build: Build, path: Path) -> dict[str, Any]:
     try:
-        return {**build.manifest_identity(json.loads(path.read_bytes()))}
+        return {**build.manifest_identity(read_manifest(path))}
     except OSError as error:
         raise ErigenError(f"a bitstream needs its build's manifest, {path}: {error.strerror}") from error
-    except (ValueError, KeyError, TypeError) as error:
-        raise ErigenError(f"{path} is damaged, or is not a manifest that this erigen can read") from error
+    except (KeyError, TypeError) as error:
+        raise unreadable(path) from error

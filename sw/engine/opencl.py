@@ -1,6 +1,7 @@
 """The engine on the device `opencl`: the 520N or, where there is no card, the emulation model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from hw.engine.design import FOLDER, engine_call
@@ -48,4 +49,12 @@ def engine_bitstream(spec: EngineSpec) -> opencl_bitstreams.Build:
         raise ErigenError(f"the device opencl runs the target stratix10, not {spec.target}")
     call, size = engine_call(spec), "" if spec == EngineSpec.within(DEFAULT_MAX_DSP) else f" --max-dsp {spec.dsp}"
     command = f"python -m hw.build --engine{size}"
-    return opencl_bitstreams.Build(call, [FOLDER], command, lambda: emulation_model(spec, call))
+    return opencl_bitstreams.Build(call, [FOLDER], command, lambda: emulation_model(spec, call), advice=_budget_advice)
+
+
+def _budget_advice(identity: Mapping[str, Any]) -> str:
+    """How to ask for the engine that was built, which may be the smaller one after a fit has failed."""
+    for spec in EngineSpec.sizes("stratix10"):
+        if engine_call(spec).identity == identity and EngineSpec.within(spec.dsp) == spec:
+            return f": to use it, give --max-dsp {spec.dsp}, or max_dsp={spec.dsp} in Python"
+    return ""

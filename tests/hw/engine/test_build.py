@@ -8,7 +8,9 @@ import pytest
 
 from hw import build
 from hw.engine.spec import EngineSpec
+from hw.engine.words import FORMAT_VERSION
 from hw.errors import ErigenError
+from hw.rebuild import described
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +23,16 @@ def built(tmp_path_factory):
 def test_the_manifest_describes_the_build(built):
     folder, _ = built
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["design"], manifest["top"]) == (1, "engine", "erigen_engine")
+    assert (manifest["format_version"], manifest["clock_mhz"]) == (FORMAT_VERSION, 200)
+    assert (manifest["design"], manifest["top"]) == ("engine", "erigen_engine")
     assert {"lanes": 4, "clusters": 1, "channels": 1, "target": "stratix10"}.items() <= manifest["identity"].items()
     assert manifest["resources"]["dsp"] == EngineSpec.within(60).dsp == 58
     verilog = "".join((folder / name).read_text() for name in manifest["files"])
     assert "module erigen_engine(" in verilog and "ch0_script_address" in verilog and "ch1_" not in verilog
+
+
+def test_the_manifest_gives_back_the_engine_and_its_clock(built):
+    assert described(built[0] / "manifest.json") == (EngineSpec.within(60), 200)
 
 
 def test_a_build_has_its_projects_and_a_labelled_datasheet(built):
