@@ -39,15 +39,15 @@ class EngineCard:
         self._spare_outputs: list[list[Words]] = []  # those of jobs that have ended
 
     def __call__(self, tables: Tables, build: Build) -> Sums:
-        count, sums = sum_words(tables), np.empty(build.densities.shape, np.int64)
+        count = sum_words(tables)
+        # The matrices alone first: packing a molecule that is far too large would take gigabytes and minutes.
+        self._require_room(tables, dict.fromkeys(("densities", "sums"), count * WORD_BYTES))
+        sums = np.empty(build.densities.shape, np.int64)
         in_flight: deque[list[Words]] = deque()
 
         def card_jobs() -> Iterator[Job]:
             for number in range(len(sums)):
-                densities = density_words(tables, build, number)
-                # The script of a molecule that is far too large would take very long, so this is asked before too.
-                self._require_room(tables, {"densities": densities.nbytes, "sums": count * WORD_BYTES})
-                script = script_for(tables, build, self.spec)
+                densities, script = density_words(tables, build, number), script_for(tables, build, self.spec)
                 in_flight.append(self._outputs(count))
                 job = engine_job(script, densities, in_flight[-1])
                 for share in job:

@@ -9,8 +9,9 @@ import pytest
 from hw.engine.limits import LEVELS_PER_OCTAVE
 from hw.engine.programs import Kind
 from hw.engine.spec import EngineSpec
-from hw.engine.words import BUFFERS
+from hw.engine.words import BUFFERS, OFFSET_BITS
 from hw.errors import ErigenError
+from hw.lib.device import BANK_WORDS
 from sw.devices import room
 from sw.engine import card
 from sw.engine.card import EngineCard, script_for
@@ -50,10 +51,11 @@ def test_the_buffers_of_a_channel_must_fit_its_bank_together(sizes, monkeypatch)
     assert len(jobs) == 1
 
 
-def test_matrices_that_do_not_fit_are_refused_before_a_script_is_written(sizes, monkeypatch):
+def test_matrices_that_do_not_fit_are_refused_before_anything_is_packed(sizes, monkeypatch):
     tables, build, taken = sizes
-    monkeypatch.setattr(room, "room_in", lambda bank: taken["densities"] + taken["sums"] - 1)
-    monkeypatch.setattr(card, "script_for", lambda *_: pytest.fail("a script was asked for"))
+    monkeypatch.setattr(room, "room_in", lambda bank: 2 * taken["sums"] - 1)
+    for packer in ("script_for", "density_words"):
+        monkeypatch.setattr(card, packer, lambda *_: pytest.fail("a buffer was packed"))
     with pytest.raises(ErigenError, match="does not fit the card"):
         EngineCard(SMALL, print, zeros)(tables, build)
 
@@ -62,6 +64,11 @@ def test_a_channel_has_just_under_8_gib():
     room.require_room("a job", {"a": 4 << 30, "b": (4 << 30) - (1 << 20)})
     with pytest.raises(ErigenError, match=r"room for 8,191 MiB, but needs at least 8,192 MiB \(a: 4,096 MiB, b: "):
         room.require_room("a job", {"a": 4 << 30, "b": 4 << 30})
+
+
+def test_a_command_reaches_every_word_of_a_bank():
+    """So that the bank is the only limit that the host has to check."""
+    assert 1 << OFFSET_BITS >= BANK_WORDS
 
 
 def test_a_script_is_kept_for_as_long_as_its_tables(random_tables, random_build):
