@@ -68,13 +68,6 @@ def test_the_clock_sets_the_constraint_and_the_projection(tmp_path):
     assert "-period 4.000 " in (tmp_path / "rtl_out/ssss/quartus/erigen_ssss.sdc").read_text()
 
 
-def test_a_manifest_gives_the_same_build_again(tmp_path):
-    assert build(tmp_path, "--class", "ssps", "--uncompressed", "--channels", "2", "--clock", "212.5").returncode == 0
-    result = build(tmp_path, "--from-manifest", "rtl_out/ssps/manifest.json", "--out", "again")
-    assert (result.returncode, result.stderr) == (0, "")
-    assert contents(tmp_path / "again") == contents(tmp_path / "rtl_out")
-
-
 def test_output_is_deterministic(built, tmp_path):
     assert build(tmp_path, "--class", "0110", "--bits", "12", "--out", "a b", PYTHONHASHSEED="2").returncode == 0
     assert contents(tmp_path / "a b/spps") == contents(built[0])

@@ -22,13 +22,20 @@ from hw.platform.bundle import write_bundle
 from hw.rebuild import described
 from sim import lint
 
+CHECKOUT = Path(__file__).parents[2]
 VERSION_1 = Path(__file__).parent / "engine/version_1/manifest.json"
 ENGINE, SPEC = json.loads(VERSION_1.read_text()), EngineSpec(lanes=48, clusters=3, channels=2, target="stratix10")
 KERNEL = {"format_version": 1, "class": "psss", "options": {}}
 
 
 def erigen(folder, *arguments):
-    return subprocess.run([sys.executable, "-m", "erigen", *arguments], cwd=folder, capture_output=True, text=True)
+    """Of this checkout, whichever is installed."""
+    command, env = [sys.executable, "-m", "erigen", *arguments], os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def with_identity(**changes):
@@ -44,6 +51,13 @@ def test_an_engine_of_version_1_is_rebuilt_in_its_place_in_todays_format(tmp_pat
     assert ENGINE["format_version"] == 1 and manifest["format_version"] == words.FORMAT_VERSION
     assert manifest["identity"] == engine_call(SPEC).identity and manifest["clock_mhz"] == 250
     assert all((folder / name).is_file() for name in [*manifest["files"], "board/build.sh"])
+
+
+def test_a_kernels_manifest_gives_the_same_build_again(tmp_path):
+    first = erigen(tmp_path, "build", "--class", "ssps", "--uncompressed", "--channels", "2", "--clock", "212.5")
+    again = erigen(tmp_path, "build", "--from-manifest", "rtl_out/ssps/manifest.json", "--out", "again")
+    assert (first.returncode, again.returncode, again.stderr) == (0, 0, "")
+    assert contents(tmp_path / "again") == contents(tmp_path / "rtl_out")
 
 
 def test_no_other_manifest_than_the_source_is_overwritten(tmp_path):
