@@ -62,6 +62,9 @@ class Buffer:
         self._size += len(words) + padding
         return offset
 
+    def __len__(self) -> int:
+        return self._size
+
     @property
     def words(self) -> Words:
         return np.concatenate(self._parts)

@@ -1,7 +1,8 @@
 """What the engine finds in memory, declared once for hardware and host. docs/engine.md has the story.
 
-Each channel has four buffers, which start at multiples of 1,024 bytes. `script` says what to move and when to run,
-`tables` holds pairs, programs and root tables, `densities` holds tiles of D, and `sums` receives tiles of J and K.
+Each channel has four buffers, which start at multiples of 1,024 bytes. `script` lists chains of jobs, `tables` holds
+pairs, programs, root tables and the commands that load them, `densities` holds tiles of D and what the server screens
+jobs by, and `sums` receives tiles of J and K.
 """
 
 from enum import Enum
@@ -40,11 +41,7 @@ TILE_WORDS = BLOCK_FUNCTIONS**2 // SLOTS_PER_WORD
 DENSITY = data.StructLayout({"value": FLOAT_BITS, "level": LEVEL_BITS})
 SUM = data.StructLayout({"value": SUM_BITS, "overflowed": 1})
 
-# A cluster that waits is given a *visit* of the script: the one that its last visit linked to, or else the next of
-# those that the script starts with. So it follows a chain of visits to its end, and then takes the next chain.
-VISIT_WORDS = 2
-VISIT_COMMANDS = VISIT_WORDS * SLOTS_PER_WORD
-MOST_FLUSHES = 4  # in a visit. They must all name different tiles
+MOST_FLUSHES = 4  # that a channel has under way at once
 
 
 def element_index(row: Any, column: Any) -> Any:
@@ -53,14 +50,15 @@ def element_index(row: Any, column: Any) -> Any:
 
 
 class Action(Enum):
-    """The last command of a visit, and no other, is RUN, PAUSE or HALT. These three read no memory."""
+    """What a command does. The server drops a load of what the cluster already holds."""
 
-    NOTHING = 0  # with an offset other than 0, it links to the visit there
-    RUN = 1  # the offset is a `JOB`
-    PAUSE = 2  # run nothing
-    HALT = 3
-    FLUSH = 4  # add a port's sums to the tile in memory, and clear them
-    # The others load a cluster's memories from their start, a beat at a time ...
+    NOTHING = 0
+    # These two end a visit, and read no memory.
+    RUN = 1  # the offset is the job's `last_ket`
+    HALT = 2
+    ROW = 3  # keeps its offset and its words for later commands. Its port is the number of the row
+    SUMS = 4  # names the tile of a port's sums. If that changes, they are added to the old one. No words is no tile
+    # These load a cluster's memories from their start, a beat at a time ...
     TILE = 5  # of one port
     BRA_HEADERS = 6
     KET_HEADERS = 7
@@ -72,22 +70,70 @@ class Action(Enum):
     ROOTS = 12  # an entry at the start of each word
     SETTINGS = 13
     SCREENING = 14
-    VISIT = 15  # never in a script: the channel fetches visits with it
+    # These are never in a buffer: the server reads for itself with them.
+    CHAIN = 15
+    CUTOFFS = 16
+    KETS = 17
+    COMMANDS = 18
 
 
-ENDS_VISIT = (Action.RUN, Action.PAUSE, Action.HALT)
+ENDS_VISIT = (Action.RUN, Action.HALT)
 IN_BEATS = (Action.TILE, Action.BRA_HEADERS, Action.KET_HEADERS)
+IN_SLOTS = (Action.CUTOFFS, Action.KETS, Action.COMMANDS)
 BUFFERS = (*SHARE.inputs, *SHARE.outputs)
 OFFSET_BITS = 28  # of words: 16 GB
+BRA_SHELLS = 2  # a and b, each with a row of tiles
 
-# A command's words start at a multiple of 16, or else cross none.
+# A command's words start at a multiple of 16, or else cross none. With bit k of `in_row`, the offset counts from that
+# of row k, and the row has the number of words. So one command of a ket names its tile beside any bra.
 COMMAND = data.StructLayout(
-    {"offset": OFFSET_BITS, "action": Action, "words": range(513), "buffer": range(4), "port": range(len(PORTS))}
+    {
+        "offset": OFFSET_BITS,
+        "action": Action,
+        "words": range(513),
+        "buffer": range(len(BUFFERS)),
+        "port": range(len(PORTS)),
+        "in_row": BRA_SHELLS,
+    }
 )
+
+# A *visit* to a cluster carries out a bra's word of commands, then a program's, and then a ket's two, which end in RUN.
+# All lie in `tables`, which starts with those of the kets.
+KET_WORDS = 2
+VISIT_COMMANDS = (2 + KET_WORDS) * SLOTS_PER_WORD
 
 PAIR = range(CHUNK_ROWS)
 FUNCTION = range(BLOCK_FUNCTIONS)
-JOB = data.StructLayout({"first_bra": PAIR, "last_bra": PAIR, "last_ket": PAIR, "is_diagonal": 1})
+BLOCK = range(1024)  # more than a bank of memory has room for
+KET_NUMBER = range(1 << 20)
+LEVEL_SUM_BITS = 13
+
+# A bra and a ket whose levels add up to less than a *pair cutoff* cannot pass. Each tile of the density sets one.
+# `densities` starts with a slot for each ket: its strongest pair's level, its blocks, and the cutoff of its tile cd.
+KET = data.StructLayout({"level": LEVEL_BITS, "blocks": data.ArrayLayout(BLOCK, 2), "pair_cutoff": LEVEL_SUM_BITS})
+# A bra's tile has a row of cutoffs there. Entry x is the least of those of the tiles ab, ax and bx.
+CUTOFF_BITS = 16
+CUTOFFS_PER_WORD = WORD_BITS // CUTOFF_BITS
+
+BRAS = data.StructLayout({"first": PAIR, "last": PAIR, "is_diagonal": 1})  # on the diagonal, no ket follows its bra
+JOB = data.StructLayout({"last_ket": PAIR, "bras": BRAS, "pair_cutoff": LEVEL_SUM_BITS})
+
+# Each word of `script` is a *chain*: one chunk of bras with a range of kets, of which the server finds those that can
+# pass. A cluster that has ended a chain takes the next. The last one `halts`, and has only a bra's commands.
+CHAIN = data.StructLayout(
+    {
+        "bra_commands": OFFSET_BITS,
+        "bras": BRAS,
+        "level": LEVEL_BITS,  # of the first bra
+        "first_ket": KET_NUMBER,
+        "last_ket": KET_NUMBER,
+        "cutoffs": OFFSET_BITS,
+        "cutoff_words": range(len(BLOCK) // CUTOFFS_PER_WORD + 1),
+        "program_commands": OFFSET_BITS,  # of the first program. The others follow
+        "last_program": range(1024),
+        "halts": 1,
+    }
+)
 
 HEADER = data.StructLayout(
     {
@@ -125,7 +171,4 @@ SETTINGS = data.StructLayout(
 )
 
 # For forces, a weight is the plain sum of two levels, so the host adds `UNIT_LEVEL` to `cutoff` and `ceiling`.
-LEVEL_SUM_BITS = 13
-SCREENING = data.StructLayout(
-    {"blur": FLOAT_BITS, "cutoff": LEVEL_SUM_BITS, "ceiling": LEVEL_SUM_BITS, "pair_cutoff": LEVEL_SUM_BITS}
-)
+SCREENING = data.StructLayout({"blur": FLOAT_BITS, "cutoff": LEVEL_SUM_BITS, "ceiling": LEVEL_SUM_BITS})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hw.engine.limits import NO_CEILING, UNIT_LEVEL
 from hw.engine.programs import CLASSES, Kind, Momenta
@@ -35,10 +35,14 @@ class Build:
     ranks: int = 1
     floor: int = 0  # quartets below it are left out too, but tails are not. It is for the host: a card refuses it
 
+    def weight_up_to(self, level: ArrayLike) -> Indices:
+        """The largest that a quartet can have if no port's level is above `level`."""
+        level = np.asarray(level, np.int64)
+        return np.maximum(2 * level - UNIT_LEVEL, 0) if self.kind.differentiates else level
+
     @cached_property
     def largest_weight(self) -> int:
-        level = int(self.levels.max())
-        return max(2 * level - UNIT_LEVEL, 0) if self.kind.differentiates else level
+        return int(self.weight_up_to(self.levels.max()))
 
     @property
     def pair_cutoff(self) -> int:

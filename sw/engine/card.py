@@ -2,22 +2,20 @@
 
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hw.engine.limits import BLOCK_FUNCTIONS, LEVELS_PER_OCTAVE, SUM_BITS, UNIT_LEVEL
-from hw.engine.packing import packed
+from hw.engine.limits import LEVELS_PER_OCTAVE
 from hw.engine.spec import EngineSpec
-from hw.engine.words import BUFFERS, DENSITY, SCREENING, SLOTS_PER_WORD, TILE_WORDS
-from hw.lib.arith.float32 import bits_of
-from hw.lib.words import FLOAT_BITS, FLOATS_PER_WORD, WORD_BYTES, Words
+from hw.engine.words import BUFFERS
+from hw.lib.words import FLOATS_PER_WORD, WORD_BYTES, Words
 from sw.devices import Job
 from sw.devices.room import require_room
-from sw.engine.build import Build, Sums, jobs, overflow_error
-from sw.engine.script import FIRST_TILE, Script, scripted
+from sw.engine.buffers import DensityLayout, added_sums, density_words, sum_words
+from sw.engine.build import Build, Sums
+from sw.engine.chains import whole_chains
+from sw.engine.script import Script, scripted
 from sw.engine.tables import Tables
 
 RunJob = Callable[[Job], object]  # fills the job's outputs
@@ -85,13 +83,10 @@ def script_for(tables: Tables, build: Build, spec: EngineSpec) -> Script:
     kept, key = _scripts.setdefault(tables, {}), (build.kind, spec, build.rank, build.ranks)
     if key not in kept or build.pair_cutoff < kept[key][0]:
         cutoff = build.pair_cutoff // _SCRIPT_STEP * _SCRIPT_STEP
-        kept[key] = cutoff, scripted(tables, build.kind, spec, cutoff, jobs(tables, cutoff, build.rank, build.ranks))
+        layout = DensityLayout.of(tables, build.ranks)
+        chains = whole_chains(tables, layout.kets, cutoff, build.rank, build.ranks)
+        kept[key] = cutoff, scripted(tables, layout, build.kind, spec, cutoff, chains)
     return kept[key][1]
-
-
-def sum_words(tables: Tables) -> int:
-    """The length of the tiles of two whole matrices, whether of sums or of densities."""
-    return 2 * tables.blocks.n_blocks**2 * TILE_WORDS
 
 
 def engine_job(script: Script, densities: Words, outputs: Iterable[Words]) -> Job:
@@ -99,47 +94,3 @@ def engine_job(script: Script, densities: Words, outputs: Iterable[Words]) -> Jo
         {"sum_words": len(sums), "script": own, "tables": script.tables, "densities": densities, "sums": sums}
         for own, sums in zip(script.channels, outputs, strict=True)
     ]
-
-
-def density_words(tables: Tables, build: Build, number: int) -> Words:
-    """The word for screening, then the tiles of density `number`, for the Coulomb ports and for the exchange ports."""
-    words = np.zeros((FIRST_TILE + sum_words(tables), FLOATS_PER_WORD), np.uint32)
-    words[0] = _screening_word(build)
-
-    n = tables.blocks.n_blocks
-    elements = words[FIRST_TILE:].reshape(2, n, n, BLOCK_FUNCTIONS, BLOCK_FUNCTIONS, 2)
-    # Both are views of the shape [matrix, row block, column block, row, column].
-    values, levels = (elements[..., DENSITY[name].offset // FLOAT_BITS] for name in ("value", "level"))
-    _copy_swapping(build.densities[number].view(np.uint32).reshape(2, n, BLOCK_FUNCTIONS, n, -1).swapaxes(2, 3), values)
-    block, function = np.divmod(tables.blocks.first_function, BLOCK_FUNCTIONS)
-    levels[:, block[:, None], block, function[:, None], function ^ function[:, None] % 2] = build.levels
-    return words
-
-
-def _screening_word(build: Build) -> Words:
-    if build.floor:
-        raise ValueError(f"the engine has no floor, so it cannot leave out the quartets below level {build.floor}")
-    bias = UNIT_LEVEL * build.kind.differentiates  # for the reason that `SCREENING` gives
-    screening = {"cutoff": build.cutoff + bias, "ceiling": build.ceiling + bias, "pair_cutoff": build.pair_cutoff}
-    return packed(SCREENING, {**screening, "blur": bits_of(build.blur)}, SLOTS_PER_WORD).view(np.uint32)
-
-
-def added_sums(tables: Tables, outputs: list[Words]) -> Sums:
-    """The two matrices of sums, added over all channels."""
-    parts = [words.view(np.uint64) for words in outputs]
-    if any(part.max() >> np.uint64(SUM_BITS) for part in parts):
-        raise overflow_error()
-    total = parts[0].copy()
-    for part in parts[1:]:
-        total += part
-    n = tables.blocks.n_blocks
-    tiles = total.view(np.int64).reshape(2, n, n, BLOCK_FUNCTIONS, BLOCK_FUNCTIONS)
-    sums = np.empty((2, n, BLOCK_FUNCTIONS, n, BLOCK_FUNCTIONS), np.int64)
-    _copy_swapping(tiles, sums.swapaxes(2, 3))
-    return sums.reshape(2, n * BLOCK_FUNCTIONS, -1)
-
-
-def _copy_swapping(tiles: NDArray[Any], into: NDArray[Any]) -> None:
-    """[..., row, column] into the order of `hw.engine.words.element_index`, or out of it."""
-    into[..., ::2, :] = tiles[..., ::2, :]
-    into[..., 1::2, ::2], into[..., 1::2, 1::2] = tiles[..., 1::2, 1::2], tiles[..., 1::2, ::2]

@@ -1,53 +1,37 @@
 """The two buffers that stay on the card from one density to the next: the tables, and each channel's script.
 
-A script is a list of visits, which `hw/engine/words.py` describes. It starts with a *queue*: the opening visit of each
-of its chains, and then a halt for each cluster. The other visits of the chains follow, class by class.
+Neither names a job. The tables have commands for each chunk as a bra, for each chunk as a ket, and for each program,
+and the card puts a job's visit together from three of these. `hw/engine/words.py` has the formats.
+
+    tables:  kets' commands │ bras' commands │ the halt │ programs, roots and their commands │ headers and rows
+    script:  a word for each chain, the longest first │ the chain that halts
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hw.engine.commands import command, command_words
 from hw.engine.limits import BLOCK_FUNCTIONS, EXCHANGE_PORTS, PORTS
 from hw.engine.loadable import Loadable
 from hw.engine.packing import Buffer, Slots, as_words, packed
 from hw.engine.programs import Kind
 from hw.engine.roots import Rule
 from hw.engine.spec import EngineSpec
-from hw.engine.words import (
-    BEAT_BITS,
-    BUFFERS,
-    COMMAND,
-    HEADER,
-    JOB,
-    MOST_FLUSHES,
-    OFFSET_BITS,
-    SLOT_BITS,
-    SLOTS_PER_WORD,
-    TILE_WORDS,
-    VISIT_COMMANDS,
-    VISIT_WORDS,
-    Action,
-)
-from hw.errors import ErigenError
-from hw.lib.memory.avalon import BURST_WORDS
+from hw.engine.words import BEAT_BITS, BEATS_PER_WORD, CHAIN, HEADER, KET_WORDS, SLOT_BITS, SLOTS_PER_WORD, TILE_WORDS, Action
 from hw.lib.words import FLOATS_PER_WORD, Words
-from hw.rys.formulas import SHELLS
-from sw.engine.chains import ClassJobs, Jobs, chained
+from sw.engine.buffers import DensityLayout, in_whole_bursts
+from sw.engine.chains import Chains, useful_pairs
 from sw.engine.code import loadables
+from sw.engine.costs import Costs
+from sw.engine.dealing import dealt
 from sw.engine.root_table import root_table
 from sw.engine.tables import Tables
-from sw.ragged import Indices, nest, starts
+from sw.ragged import Indices, slices, starts
 
-FIRST_TILE = BURST_WORDS  # in `densities`, after the word for screening
-_ROW_WORDS = BLOCK_FUNCTIONS // SLOTS_PER_WORD
-_BRA_LOADS = (Action.BRA_HEADERS, Action.BRA_ROWS)
-_KET_LOADS = (Action.KET_HEADERS, Action.KET_ROWS)
-
-Flags = NDArray[np.bool_]
+_BRA_SHELLS = ("a", "b")
+_PAIRS_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,209 +40,161 @@ class Script:
     channels: list[Words]
 
 
-def scripted(tables: Tables, kind: Kind, spec: EngineSpec, pair_cutoff: int, jobs: Iterable[ClassJobs]) -> Script:
+def scripted(
+    tables: Tables, layout: DensityLayout, kind: Kind, spec: EngineSpec, pair_cutoff: int, chains: Chains
+) -> Script:
     """For any density whose `pair_cutoff` is at least this one."""
-    density_words = FIRST_TILE + 2 * tables.blocks.n_blocks**2 * TILE_WORDS
-    if density_words >= 1 << OFFSET_BITS:
-        raise ErigenError(f"the card cannot address the matrices of {tables.blocks.n_functions:,} Cartesian functions")
-    chains = chained(tables, kind, spec, pair_cutoff, jobs)
-    writer = _Writer(tables, kind, pair_cutoff)
-    queues = [_Visits(int((chains.channel == k).sum()) + spec.clusters) for k in range(spec.channels)]
-    bodies: list[list[Slots]] = [[] for _ in queues]
-    for of_class in chains.classes:
-        programs = loadables(kind, of_class.momenta, tables.blocks.angular, spec)
-        for channel, (queue, body) in enumerate(zip(queues, bodies, strict=True)):
-            if (mine := chains.channel[of_class.chain] == channel).any():
-                own = of_class.only(mine)
-                first_visit = len(queue.commands) + sum(map(len, body))
-                body.append(writer.chains(own, programs, queue, chains.turn, first_visit))
-    for queue in queues:
-        queue.add(np.arange(len(queue.commands))[-spec.clusters :], Action.HALT)
-    scripts = [as_words(np.concatenate([queue.commands, *body])) for queue, body in zip(queues, bodies, strict=True)]
-    return Script(writer.buffer.words, scripts)
+    buffer, tiles = Buffer(), _Tiles(tables, layout, kind)
+    ket_commands = buffer.add(np.zeros((tables.n_chunks * KET_WORDS, FLOATS_PER_WORD), np.uint32))
+    bra_commands = buffer.add(np.zeros((tables.n_chunks, FLOATS_PER_WORD), np.uint32))
+    halt = buffer.add(command_words([*tiles.released(), command(Action.HALT)]))
+    programs = _Programs(buffer, layout)
+    placed = {
+        momenta: programs.add(loadables(kind, momenta, tables.blocks.angular, spec))
+        for momenta, _ in chains.by_class(tables, layout.kets)
+    }
+
+    pairs = _Pairs.of(tables, pair_cutoff, first_word=len(buffer))
+    words = np.zeros((pairs.end, FLOATS_PER_WORD), np.uint32)
+    words[: len(buffer)] = buffer.words
+    pairs.write(tables, words)
+    as_bras = command_words([*pairs.loads(Action.BRA_HEADERS, Action.BRA_ROWS), *tiles.of_bras()])
+    run = command(Action.RUN, pairs.count - 1)
+    as_kets = [*pairs.loads(Action.KET_HEADERS, Action.KET_ROWS), *tiles.of_kets(), run]
+    words[bra_commands:][: len(as_bras)] = as_bras
+    words[ket_commands:][: KET_WORDS * len(as_bras)] = command_words([each[layout.kets] for each in as_kets], KET_WORDS)
+
+    def script(queue: Chains) -> Words:
+        first_program, n_programs = np.zeros((2, len(queue.bra)), np.int64)
+        for momenta, members in queue.by_class(tables, layout.kets):
+            first_program[members], n_programs[members] = placed[momenta]
+        fields = _chain_fields(tables, layout, queue)
+        fields |= {"bra_commands": bra_commands + queue.bra, "program_commands": first_program, "last_program": n_programs - 1}
+        last = {"bra_commands": [halt], "halts": 1}
+        return as_words(np.vstack([packed(CHAIN, each, SLOTS_PER_WORD) for each in (fields, last)]))
+
+    queues = dealt(chains, Costs(tables, layout.kets, kind, spec, pair_cutoff), spec)
+    return Script(words, [script(queue) for queue in queues])
 
 
-class _Visits:
-    """A run of visits, which get their commands one after the other."""
-
-    def __init__(self, count: int) -> None:
-        self.commands = np.zeros((count, VISIT_COMMANDS), np.uint64)
-        self._used = np.zeros(count, np.int64)
-
-    def add(
-        self, visits: Indices, action: Action, offset: Any = 0, words: Any = 0, buffer: str = "tables", port: int = 0
-    ) -> None:
-        """One more command in each of `visits`."""
-        fields = {
-            "action": action.value,
-            "offset": offset,
-            "words": words,
-            "buffer": BUFFERS.index(buffer),
-            "port": port,
-        }
-        self.commands[visits, self._used[visits]] = packed(COMMAND, fields)[..., 0]
-        self._used[visits] += 1
-
-    def link(self, visits: Indices, to: Indices) -> None:
-        self.add(visits, Action.NOTHING, to * VISIT_WORDS)
+def _chain_fields(tables: Tables, layout: DensityLayout, chains: Chains) -> dict[str, Any]:
+    is_diagonal = chains.bra == layout.kets[chains.first_ket]
+    return {
+        "bras": {"first": chains.first_bra, "last": chains.last_bra, "is_diagonal": is_diagonal},
+        "level": tables.tails[tables.first_pair[chains.bra] + chains.first_bra, 0],
+        "first_ket": chains.first_ket,
+        "last_ket": chains.last_ket,
+        "cutoffs": layout.first_cutoffs + layout.row_of_chunk[chains.bra] * layout.cutoff_words,
+        "cutoff_words": layout.cutoff_words,
+    }
 
 
-class _Stops(NamedTuple):
-    """The chains of one class as a row of *stops*. A stop runs one program on one job, or ends a chain.
+class _Tiles:
+    """The commands, one array over the chunks for each, that name the tiles of the density and of the sums.
 
-    Each field has one element for each stop, so `np.roll(field, 1)` gives that of the stop before.
+    Tile ab belongs to the bra and cd to the ket. For ac, the bra gives the row of tiles a, and the ket the place c.
     """
 
-    job: Indices
-    program: Indices
-    is_first: Flags  # of its chain
-    is_end: Flags
-    changes_program: Flags  # within a job
+    def __init__(self, tables: Tables, layout: DensityLayout, kind: Kind) -> None:
+        self._kind, self._first_tile = kind, layout.first_tile
+        self._row_words = tables.blocks.n_blocks * TILE_WORDS
+        self._matrix_words = tables.blocks.n_blocks * self._row_words
+        first, second = tables.chunk_blocks.T.astype(np.int64)
+        self._block = {"a": first, "b": second, "c": first, "d": second}
+        # A tile is moved in whole bursts, but only as far as its block of rows has functions.
+        self._used_words = in_whole_bursts(tables.blocks.block_functions * BLOCK_FUNCTIONS // SLOTS_PER_WORD)
+
+    def of_bras(self) -> list[Slots]:
+        rows = [command(Action.ROW, *self._row(shell), port=row) for row, shell in enumerate(_BRA_SHELLS)]
+        return rows + self._named([port for port in self._kind.ports if PORTS[port] == _BRA_SHELLS])
+
+    def of_kets(self) -> list[Slots]:
+        return self._named([port for port in self._kind.ports if PORTS[port] != _BRA_SHELLS])
+
+    def released(self) -> list[Slots]:
+        """To name no tile is to flush the last."""
+        return [command(Action.SUMS, buffer="sums", port=port) for port in self._kind.summing_ports]
+
+    def _row(self, shell: str) -> tuple[Indices, Indices]:
+        return self._block[shell] * self._row_words, self._used_words[self._block[shell]]
+
+    def _named(self, ports: list[int]) -> list[Slots]:
+        commands = []
+        for port in ports:
+            row_shell, column_shell = PORTS[port]
+            row = _BRA_SHELLS.index(row_shell) if row_shell in _BRA_SHELLS else None
+            row_offset, words = self._row(row_shell) if row is None else (0, 0)
+            tile = row_offset + self._block[column_shell] * TILE_WORDS
+            if port in self._kind.summing_ports:
+                sums = self._kind.sum_matrix(port) * self._matrix_words + tile
+                commands.append(command(Action.SUMS, sums, words, "sums", port, row))
+            density = self._first_tile + (port in EXCHANGE_PORTS) * self._matrix_words + tile
+            commands.append(command(Action.TILE, density, words, "densities", port, row))
+        return commands
+
+
+class _Programs:
+    """Puts programs in the buffer, and each root table once."""
+
+    def __init__(self, buffer: Buffer, layout: DensityLayout) -> None:
+        self._buffer, self._screening = buffer, command(Action.SCREENING, layout.screening, 1, "densities")
+        self._roots: dict[Rule, Slots] = {}
+
+    def add(self, programs: list[Loadable]) -> tuple[int, int]:
+        """The offset of the commands of one class's first program, and the number of programs."""
+        commands = [command_words(self._commands(each)) for each in programs]
+        return self._buffer.add(np.vstack(commands)), len(programs)
+
+    def _commands(self, loadable: Loadable) -> list[Slots]:
+        if (rule := loadable.program.rule) not in self._roots:
+            entries = root_table(rule).reshape(-1, root_table(rule).shape[-1]).view(np.uint32)
+            self._roots[rule] = self._load(Action.ROOTS, np.pad(entries, ((0, 0), (0, FLOATS_PER_WORD - entries.shape[1]))))
+        return [self._screening, self._roots[rule], *(self._load(*load) for load in loadable.loads.items())]
+
+    def _load(self, action: Action, words: Words) -> Slots:
+        return command(action, self._buffer.add(words), len(words))
+
+
+class _Pairs(NamedTuple):
+    """Where the useful pairs of each chunk lie."""
+
+    count: Indices
+    headers: Indices
+    header_words: Indices
+    rows: Indices
+    row_words: Indices
+    end: int
 
     @classmethod
-    def of(cls, jobs: Jobs, n_programs: int) -> "_Stops":
-        ends_chain = np.append(jobs.chain[1:] != jobs.chain[:-1], True)
-        job, step = nest(n_programs + ends_chain)
-        is_end = step == n_programs
-        # Programs run forwards and backwards in turn, so a new job starts with the program that is loaded.
-        program = np.where(job % 2, n_programs - 1 - step, step)
-        return cls(job, program, np.roll(is_end, 1), is_end, (step > 0) & ~is_end)
+    def of(cls, tables: Tables, pair_cutoff: int, first_word: int) -> "_Pairs":
+        count, first = useful_pairs(tables, pair_cutoff), tables.first_pair[:-1]
+        lengths = np.column_stack([-(-count // BEATS_PER_WORD), tables.first_row[first + count] - tables.first_row[first]])
+        room = in_whole_bursts(lengths.ravel())
+        headers, rows = (first_word + starts(room)).reshape(-1, 2).T
+        return cls(count, headers, lengths[:, 0], rows, lengths[:, 1], first_word + int(room.sum()))
+
+    def loads(self, of_headers: Action, of_rows: Action) -> list[Slots]:
+        return [command(of_rows, self.rows, self.row_words), command(of_headers, self.headers, self.header_words)]
+
+    def write(self, tables: Tables, words: Words) -> None:
+        beats = words.view(np.uint64).reshape(-1, BEAT_BITS // SLOT_BITS)
+        for some in slices(np.diff(tables.first_pair), _PAIRS_AT_ONCE):
+            headers = _headers(tables, some)
+            for chunk in range(some.start, some.stop):
+                pair = tables.first_pair[chunk]
+                own = headers[pair - tables.first_pair[some.start] :][: self.count[chunk]]
+                beats[self.headers[chunk] * BEATS_PER_WORD :][: len(own)] = own
+                rows = tables.rows[tables.first_row[pair] :][: self.row_words[chunk]]
+                words[self.rows[chunk] :][: len(rows)] = rows.view(np.uint32)
 
 
-class _Tiles(NamedTuple):
-    """What happens to the tiles. Each field has the shape [port, stop]."""
-
-    words: Indices  # of the stop's tile
-    density: Indices  # the offset of the stop's tile
-    loads: Flags
-    old_sums: Indices  # the offset of the tile of the stop before
-    flushes: Flags
-    visit: Indices  # which of the stop's visits flushes and loads the port
-
-
-class _Writer:
-    """Puts things in the buffer `tables` as they are first needed, and writes the commands that load them."""
-
-    def __init__(self, tables: Tables, kind: Kind, pair_cutoff: int) -> None:
-        self._tables, self._kind = tables, kind
-        self.buffer = Buffer()
-        self._placed: dict[Any, tuple[int, int]] = {}
-        # A pair that fails even beside the strongest one stays on the host.
-        useful = tables.tails[:, 0] >= pair_cutoff - tables.chunk_level.max()
-        self._chunks = np.array([self._place_chunk(chunk, useful) for chunk in range(tables.n_chunks)])
-        # A tile is moved in whole bursts, but only as far as its block of rows has functions.
-        rows_per_burst = BURST_WORDS // _ROW_WORDS
-        self._tile_words = -(-tables.blocks.block_functions // rows_per_burst) * BURST_WORDS
-
-    def chains(self, jobs: Jobs, programs: list[Loadable], queue: _Visits, turns: Indices, first_visit: int) -> Slots:
-        """The visits of some chains of one class, to stand from `first_visit` on. Their openings go to `queue`."""
-        stops = _Stops.of(jobs, len(programs))
-        tiles = self._tiles(jobs, stops, programs)
-        # A stop takes one visit, or more if its flushes clash.
-        counts = tiles.visit.max(axis=0) + 1
-        first, last = starts(counts), np.cumsum(counts) - 1
-        visits = _Visits(int(counts.sum()))
-
-        self._change_tiles(visits, first, tiles)
-        self._load_chunks(visits, last, stops, jobs.bra[stops.job], _BRA_LOADS)
-        self._load_chunks(visits, last, stops, jobs.ket[stops.job], _KET_LOADS)
-        self._load_programs(visits, last[stops.changes_program], programs, stops.program[stops.changes_program])
-
-        every, running = np.arange(counts.sum()), last[~stops.is_end]
-        going_on = np.setdiff1d(every, last[stops.is_end], assume_unique=True)
-        visits.link(going_on, first_visit + going_on + 1)
-        visits.add(running, Action.RUN, _job_bits(jobs)[stops.job[~stops.is_end]])
-        visits.add(np.setdiff1d(every, running, assume_unique=True), Action.PAUSE)
-
-        openings = turns[jobs.chain[stops.job[stops.is_first]]]
-        rule = programs[0].program.rule
-        queue.add(openings, Action.SCREENING, 0, 1, "densities")
-        queue.add(openings, Action.ROOTS, *self._place(rule, _root_words(rule)))
-        self._load_programs(queue, openings, programs, stops.program[stops.is_first])
-        queue.link(openings, first_visit + first[stops.is_first])
-        queue.add(openings, Action.PAUSE)
-        return visits.commands
-
-    def _tiles(self, jobs: Jobs, stops: _Stops, programs: list[Loadable]) -> _Tiles:
-        chunk_blocks, ports = self._tables.chunk_blocks, range(len(PORTS))
-        blocks = np.hstack([chunk_blocks[jobs.bra[stops.job]], chunk_blocks[jobs.ket[stops.job]]]).T  # [shell, stop]
-        rows = blocks[[SHELLS.index(row) for row, _ in PORTS]]
-        columns = blocks[[SHELLS.index(column) for _, column in PORTS]]
-        tiles = rows * self._tables.blocks.n_blocks + columns
-        changes = (tiles != np.roll(tiles, 1, axis=1)) | stops.is_first | stops.is_end
-
-        density_matrix = np.array([[port in EXCHANGE_PORTS] for port in ports])
-        sum_matrix = np.array([[self._kind.sum_matrix(port)] for port in ports])
-        has_sums = np.array([[any(each.program.writes[port] for each in programs)] for port in ports])
-        old_sums = np.roll(self._tile_offset(sum_matrix, tiles), 1, axis=1)
-        flushes = changes & ~stops.is_first & has_sums
-        return _Tiles(
-            words=self._tile_words[rows],
-            density=FIRST_TILE + self._tile_offset(density_matrix, tiles),
-            loads=changes & ~stops.is_end,
-            old_sums=old_sums,
-            flushes=flushes,
-            visit=_flush_visits(old_sums, flushes),
-        )
-
-    def _change_tiles(self, visits: _Visits, first: Indices, tiles: _Tiles) -> None:
-        """`first` is the first visit of each stop."""
-        for port in self._kind.ports:
-            words, density, loads, old_sums, flushes, visit = (field[port] for field in tiles)
-            at, old_words = first + visit, np.roll(words, 1)
-            visits.add(at[flushes], Action.FLUSH, old_sums[flushes], old_words[flushes], "sums", port)
-            visits.add(at[loads], Action.TILE, density[loads], words[loads], "densities", port)
-
-    def _load_chunks(
-        self, visits: _Visits, at: Indices, stops: _Stops, chunk: Indices, actions: tuple[Action, Action]
-    ) -> None:
-        is_new = stops.is_first | ((chunk != np.roll(chunk, 1)) & ~stops.is_end)
-        for action, places in zip(actions, self._chunks[chunk[is_new]].swapaxes(0, 1), strict=True):
-            visits.add(at[is_new], action, *places.T)
-
-    def _tile_offset(self, matrix: NDArray[Any], tile: Indices) -> Indices:
-        return (matrix * self._tables.blocks.n_blocks**2 + tile) * TILE_WORDS
-
-    def _load_programs(self, visits: _Visits, at: Indices, programs: list[Loadable], chosen: Indices) -> None:
-        for action in programs[0].loads:
-            places = np.array([self._place((each, action), each.loads[action]) for each in programs])
-            visits.add(at, action, *places[chosen].T)
-
-    def _place(self, key: Any, words: Words) -> tuple[int, int]:
-        """The offset and the length of `words`, which are put in the buffer only once for each key."""
-        if key not in self._placed:
-            self._placed[key] = self.buffer.add(words), len(words)
-        return self._placed[key]
-
-    def _place_chunk(self, chunk: int, useful: Flags) -> list[tuple[int, int]]:
-        """The offset and the length of its headers, and those of its rows."""
-        tables, first = self._tables, self._tables.first_pair[chunk]
-        pairs = slice(first, first + max(1, useful[first : tables.first_pair[chunk + 1]].sum()))
-        header = {
-            "tails": tables.tails[pairs].T,
-            "first_row": tables.first_row[pairs] - tables.first_row[first],
-            "functions": tables.blocks.first_function[tables.shells[pairs]].T % BLOCK_FUNCTIONS,
-        }
-        headers = as_words(packed(HEADER, header, slots=BEAT_BITS // SLOT_BITS))
-        rows = tables.rows[tables.first_row[first] : tables.first_row[pairs.stop]].view(np.uint32)
-        return [(self.buffer.add(words), len(words)) for words in (headers, rows)]
-
-
-def _flush_visits(offsets: Indices, flushes: Flags) -> Indices:
-    """[port, stop] in which of a stop's visits a port is flushed: no visit has too many, or one tile twice."""
-    visit = np.zeros(offsets.shape, np.int64)
-    for port in range(len(PORTS)):
-        visit[port] = (flushes[:port] & (offsets[:port] == offsets[port])).sum(axis=0)
-    is_crowded = (flushes & (visit == 0)).sum(axis=0) > MOST_FLUSHES
-    visit[: EXCHANGE_PORTS[0]] += is_crowded
-    return visit * flushes
-
-
-def _job_bits(jobs: Jobs) -> Slots:
-    fields = {name: getattr(jobs, name) for name in ("first_bra", "last_bra", "last_ket")}
-    return packed(JOB, {**fields, "is_diagonal": jobs.bra == jobs.ket})[..., 0]
-
-
-def _root_words(rule: Rule) -> Words:
-    rows = root_table(rule).reshape(-1, root_table(rule).shape[-1]).view(np.uint32)
-    return np.pad(rows, ((0, 0), (0, FLOATS_PER_WORD - rows.shape[1])))
+def _headers(tables: Tables, chunks: slice) -> Slots:
+    """[pair, slot]"""
+    firsts = tables.first_pair[chunks.start : chunks.stop + 1]
+    pairs = slice(firsts[0], firsts[-1])
+    header = {
+        "tails": tables.tails[pairs].T,
+        "first_row": tables.first_row[pairs] - np.repeat(tables.first_row[firsts[:-1]], np.diff(firsts)),
+        "functions": tables.blocks.first_function[tables.shells[pairs]].T % BLOCK_FUNCTIONS,
+    }
+    return packed(HEADER, header, slots=BEAT_BITS // SLOT_BITS)

@@ -1,17 +1,21 @@
-"""Visits each cluster that has nothing to do, and carries out the next commands of its script."""
+"""Visits each cluster that has nothing to do, and gives it its next job."""
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from hw.engine.channel.dispenser import ORDER, Dispenser, ends_visit
+from hw.engine.channel.dispenser import ORDER, Dispenser, brings, is_one_of
 from hw.engine.channel.fetcher import RUN, Fetcher
 from hw.engine.channel.flusher import Flusher
+from hw.engine.channel.guide import Guide
+from hw.engine.channel.ledger import Ledger
+from hw.engine.channel.scout import CLUSTER
+from hw.engine.channel.turns import Turns
 from hw.engine.cluster.cluster import FLUSH, FLUSH_LATENCY, LOAD
 from hw.engine.cluster.ports import flag_after
-from hw.engine.words import BEAT_BITS, BUFFERS, COMMAND, OFFSET_BITS, SHARE, VISIT_COMMANDS, VISIT_WORDS, Action
+from hw.engine.words import BEAT_BITS, BUFFERS, COMMAND, ENDS_VISIT, OFFSET_BITS, SHARE, VISIT_COMMANDS, Action
 from hw.lib.memory.avalon import word_address
 from hw.lib.parts.block import Block
 from hw.lib.parts.delay import register
@@ -20,48 +24,18 @@ from hw.lib.parts.timetable import choose
 from hw.lib.words import WORD_BITS
 
 SETTLING_CYCLES = 8  # from a visit's end until the cluster's `busy` shows that it runs
-
-
-class Turns(Block):
-    """Goes round the clusters, and `begins` a visit at the first that `waits`. It then stays until the visit `ends`.
-
-    `chosen` has the bit of that cluster. One whose visit `halts` is passed over until the next `start`.
-    """
-
-    def __init__(self, clusters: int) -> None:
-        super().__init__(
-            "turns",
-            {
-                "start": In(1),
-                "waits": In(clusters),
-                "begins": Out(1),
-                "chosen": Out(clusters, init=1),
-                "halts": In(1),
-                "ends": In(1),
-                "busy": Out(1),
-            },
-        )
-
-    def build(self, m: Module) -> None:
-        active = Signal.like(self.waits)
-        is_visiting = Signal()
-        found = ~is_visiting & (self.chosen & active & self.waits).any()
-        m.d.sync += [
-            self.begins.eq(found),
-            is_visiting.eq(found | is_visiting & ~self.ends),
-            active.eq(Mux(self.start, -1, active & ~Mux(self.halts, self.chosen, 0))),
-            self.busy.eq(self.start | active.any() | is_visiting),
-        ]
-        with m.If(Mux(is_visiting, self.ends, ~found)):
-            m.d.sync += self.chosen.eq(self.chosen.rotate_left(1))
+QUEUEING_CYCLES = 3  # from a command until the flusher begins with it
 
 
 class Server(Block):
     """All that one memory channel does in a job. It zeroes the sums, and then serves visits until all have halted.
 
-        turns ─► commands ─► fetcher ─► dispenser ─┬─► the cluster's memories
-                    ▲                              ├─► flusher ◄─► the cluster's sums
-                    └──────── a visit's words ─────┘
+                   ┌──── chains, cutoffs and kets ────┐
+                   ▼                                  │
+        turns ─► guide ──┬─► fetcher ─► dispenser ────┼─► the cluster's memories
+                 ledger ─┘                            ├─► flusher ◄─► the cluster's sums
+                   ▲                                  │
+                   └──────── a visit's commands ──────┘
 
     A visit ends only when memory has stored its sums, so no two clusters ever add to a tile at once.
     """
@@ -86,17 +60,31 @@ class Server(Block):
 
     def build(self, m: Module) -> None:
         m.submodules.turns = turns = Turns(self._clusters)
+        m.submodules.guide = guide = Guide()
+        m.submodules.ledger = ledger = Ledger(QUEUEING_CYCLES)
         m.submodules.fetcher = fetcher = Fetcher()
         m.submodules.dispenser = dispenser = Dispenser()
         m.submodules.flusher = flusher = Flusher(FLUSH_LATENCY + 2)
         wiring.connect(m, fetcher.bus, wiring.flipped(self.job.rd))
         wiring.connect(m, flusher.bus, wiring.flipped(self.job.wr))
         wiring.connect(m, fetcher.o, dispenser.words)
+        delivery = dispenser.o
+        wiring.connect(m, delivery, guide.delivery, ledger.delivery)
 
         sum_words = register(m, self.job.sum_words[:OFFSET_BITS], "sum_words")
         has_work = flag_after(m, self.start & self.job.sum_words.any(), 1, "has_work")
         bases = [register(m, word_address(getattr(self.job, f"{name}_address")), name, self.start) for name in BUFFERS]
-        self._queue(m, bases, *self._commands(m, turns, dispenser), fetcher, dispenser, flusher)
+        command = register(m, Mux(guide.valid, guide.command.as_value(), ledger.command.as_value()), "command")
+        has_command = flag_after(m, guide.valid | ledger.valid, 1, "has_command")
+        self._queue(m, bases, command, has_command, fetcher, dispenser, flusher)
+        cluster = register(m, _picked(turns.chosen, [Const(k, CLUSTER) for k in range(self._clusters)]), "cluster")
+        m.d.comb += [
+            *(part.start.eq(has_work) for part in (turns, guide, ledger)),
+            *(part.cluster.eq(cluster) for part in (guide, ledger)),
+            guide.begins.eq(turns.begins),
+            ledger.is_flushing.eq(flusher.busy),
+            dispenser.job.eq(guide.job),
+        ]
         with m.If(has_work):
             m.d.comb += [
                 flusher.begins.eq(1),
@@ -106,57 +94,28 @@ class Server(Block):
             ]
 
         # Zeroing and visits both end when the flusher has nothing left to do.
-        action = dispenser.load.action
         is_zeroing = Signal()
         is_closing = Signal()
-        closes = flag_after(m, dispenser.valid & ends_visit(action), SETTLING_CYCLES, "closes")
+        closes = flag_after(m, delivery.valid & is_one_of(delivery.load.action, ENDS_VISIT), SETTLING_CYCLES, "closes")
         m.d.sync += [
-            is_zeroing.eq(has_work | is_zeroing & flusher.busy),
+            is_zeroing.eq(has_work | is_zeroing & (flusher.busy | ledger.is_clearing)),
             is_closing.eq(closes | is_closing & flusher.busy),
             turns.waits.eq(Mux(has_work | is_zeroing, 0, ~self.cluster_is_busy)),
-            turns.halts.eq(dispenser.valid & (action == Action.HALT)),
+            turns.halts.eq(brings(delivery, Action.HALT)),
             self.busy.eq(self.start | has_work | turns.busy),
-            self.loads.eq(Mux(dispenser.valid, turns.chosen, 0)),
+            self.loads.eq(Mux(delivery.valid, turns.chosen, 0)),
             self.flushes.eq(Mux(flusher.flushes, turns.chosen, 0)),
         ]
         m.d.comb += [
-            turns.start.eq(has_work),
             turns.ends.eq(is_closing & ~flusher.busy),
             dispenser.may_end.eq(~flusher.is_reading),
-            self.load.eq(register(m, dispenser.load.as_value(), "load_out")),
-            self.word.eq(register(m, dispenser.word, "word_out")),
+            self.load.eq(register(m, delivery.load.as_value(), "load_out")),
+            self.word.eq(register(m, delivery.word, "word_out")),
             self.flush.eq(register(m, flusher.flush.as_value(), "flush_out")),
-            flusher.old_is_valid.eq(flag_after(m, dispenser.valid & (action == Action.FLUSH), 1, "is_old")),
+            flusher.old_is_valid.eq(flag_after(m, brings(delivery, Action.SUMS), 1, "is_old")),
             flusher.old.eq(self.word),
             flusher.flushed.eq(register(m, _picked(turns.chosen, self.flushed), "flushed_in")),
         ]
-
-    def _commands(self, m: Module, turns: Turns, dispenser: Dispenser) -> tuple[Value, Value]:
-        """A command and its valid bit: first the one that fetches the visit, then those that were fetched."""
-        fetched = COMMAND(dispenser.word[: COMMAND.size])
-        arrives = dispenser.valid & (dispenser.load.action == Action.VISIT)
-        is_nothing = fetched.action == Action.NOTHING
-        links = flag_after(m, arrives & is_nothing & fetched.offset.any(), 1, "links")
-        link = register(m, fetched.offset, "link")
-
-        is_linked = Signal(self._clusters)
-        linked = [register(m, link, f"linked{k}", enable=links & turns.chosen[k]) for k in range(self._clusters)]
-        begins = flag_after(m, turns.begins, 1, "begins")
-        follows_link = register(m, (is_linked & turns.chosen).any(), "follows_link")
-        next_chain = Signal(OFFSET_BITS, reset_less=True)
-        m.d.sync += [
-            is_linked.eq(is_linked & ~Mux(begins, turns.chosen, 0) | Mux(links, turns.chosen, 0)),
-            next_chain.eq(Mux(self.start, 0, Mux(begins & ~follows_link, next_chain + VISIT_WORDS, next_chain))),
-        ]
-        fetch = Signal(COMMAND)
-        m.d.comb += [
-            fetch.offset.eq(Mux(follows_link, register(m, _picked(turns.chosen, linked), "linked"), next_chain)),
-            fetch.action.eq(Action.VISIT),
-            fetch.words.eq(VISIT_WORDS),
-            fetch.buffer.eq(BUFFERS.index("script")),
-        ]
-        command = register(m, Mux(begins, fetch.as_value(), fetched.as_value()), "command")
-        return command, flag_after(m, begins | arrives & ~is_nothing, 1, "has_command")
 
     def _queue(
         self,
@@ -179,8 +138,8 @@ class Server(Block):
         m.submodules.orders = orders = Fifo(ORDER, VISIT_COMMANDS)
         wiring.connect(m, runs.o, fetcher.i)
         wiring.connect(m, orders.o, dispenser.commands)
-        is_last = register(m, ends_visit(COMMAND(located).action), "is_last")
-        is_flush = flag_after(m, valid & (COMMAND(bits).action == Action.FLUSH), 2, "is_flush")
+        is_last = register(m, is_one_of(COMMAND(located).action, ENDS_VISIT), "is_last")
+        is_flush = flag_after(m, valid & (COMMAND(bits).action == Action.SUMS), 2, "is_flush")
         m.d.comb += [
             runs.i.valid.eq(is_queued & ~is_last),
             runs.i.payload.eq(Cat(address, command.words)),

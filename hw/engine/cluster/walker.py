@@ -31,7 +31,8 @@ class Walker(Block):
             ▲                └─► hopeless ─┐
             └──────────────────────────────┘
 
-    Kets fall in bound, so the first that no density could lift over the cutoff ends its bra's row.
+    Kets fall in bound, so the first that no density of the job could lift over the cutoff ends its bra's row. Bras
+    fall too, so the job ends if that is the row's first.
     `sw.engine.build.Build` has the rule of screening. A level arrives two cycles after its address.
     """
 
@@ -70,7 +71,7 @@ class Walker(Block):
         for address, (row, column) in zip(self.level_address, PORTS, strict=True):
             m.d.comb += address.eq(element_address(functions[row], functions[column]))
         both = register(m, headers[0].tails[0] + headers[1].tails[0], "pair_levels")
-        m.d.sync += hopeless.eq(both < self.screening.pair_cutoff)
+        m.d.sync += hopeless.eq(both < self.job.pair_cutoff)
 
         weight = self._weight(m)
         level = register(m, delayed(m, both, _WEIGHT - _HEADERS - 1, "pair_levels") + weight, "level")
@@ -79,7 +80,7 @@ class Walker(Block):
         ket_depth = self._depth(m, "ket", headers[1], headers[0], weight)
 
         found = Signal(QUARTET)
-        with_itself = register(m, self.job.is_diagonal & (bra == ket), "with_itself")
+        with_itself = register(m, self.job.bras.is_diagonal & (bra == ket), "with_itself")
         late = LATENCY - _HEADERS
         m.d.comb += [
             found.rows.bra.eq(delayed(m, headers[0].first_row, late, "bra_row")),
@@ -109,6 +110,7 @@ class Walker(Block):
         # Both counters run one low, so that their sign says that this is the last.
         bras_left, kets_left = (Signal(signed(len(bra) + 1), name=name, reset_less=True) for name in ("bras", "kets"))
         in_this_row = Signal(_HOPELESS, reset_less=True)  # for each candidate on its way to that test
+        opens_a_row = Signal(_HOPELESS + 1, reset_less=True)  # likewise, after a bit for the next candidate
         starting = flag_after(m, self.start, 1, "starting")
 
         tried = Signal()
@@ -119,16 +121,19 @@ class Walker(Block):
         ]
         last_ket_less_one = register(m, job.last_ket - 1, "last_ket_less_one")
         # On the diagonal, bra n has n + 1 kets. The start enters the first row from the one before it.
-        kets_in_next_row = Mux(job.is_diagonal, Cat(bra, bra.all() & starting), last_ket_less_one)
+        kets_in_next_row = Mux(job.bras.is_diagonal, Cat(bra, bra.all() & starting), last_ket_less_one)
         enters_row = starting | next_row
+        ends = next_row & bras_left[-1] | walking & opens_a_row[-1] & hopeless
         m.d.sync += [
-            walking.eq(starting | walking & ~(next_row & bras_left[-1])),
-            ended.eq(next_row & bras_left[-1]),
-            bra.eq(Mux(self.start, job.first_bra - 1, Mux(enters_row, bra + 1, bra))),
-            bras_left.eq(Mux(self.start, job.last_bra - job.first_bra, Mux(enters_row, bras_left - 1, bras_left))),
+            walking.eq(starting | walking & ~ends),
+            ended.eq(ends),
+            bra.eq(Mux(self.start, job.bras.first - 1, Mux(enters_row, bra + 1, bra))),
+            bras_left.eq(Mux(self.start, job.bras.last - job.bras.first, Mux(enters_row, bras_left - 1, bras_left))),
             ket.eq(Mux(enters_row, 0, Mux(tried, ket + 1, ket))),
             kets_left.eq(Mux(enters_row, kets_in_next_row, Mux(tried, kets_left - 1, kets_left))),
             in_this_row.eq(Mux(enters_row, 0, Cat(tried, in_this_row))),
+            opens_a_row[0].eq(enters_row | opens_a_row[0] & ~tried),
+            opens_a_row[1:].eq(Mux(starting, 0, Cat(opens_a_row[0] & tried, opens_a_row[1:]))),
         ]
         return tried, ended
 

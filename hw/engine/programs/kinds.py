@@ -20,6 +20,10 @@ class Kind(Enum):
         self.ports = ports
         self.differentiates = differentiates
 
+    @property
+    def summing_ports(self) -> tuple[int, ...]:
+        return tuple(FORCE_PORTS.values()) if self.differentiates else self.ports
+
     def sum_matrix(self, port: int) -> int:
         """Which of the two matrices of sums a port adds to: J or K, or for forces those by row or by column."""
         return int(port == FORCE_PORTS["d"] if self.differentiates else port in EXCHANGE_PORTS)

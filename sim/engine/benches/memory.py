@@ -17,7 +17,7 @@ from sim.benches.avalon import BOUNDARY_BYTES
 from sim.benches.drivers import PERIOD_NS, known, noise, parameters, reset, start, until
 from sim.engine.benches.avalon import ReadBackMemory
 from sim.engine.benches.workload import Case
-from sw.engine.card import added_sums
+from sw.engine.buffers import added_sums
 
 _PATIENCE = 8000  # cycles without a word on any bus: more than any one run of a program in the workload
 _MOST_WORDS = 40_000  # on one channel in one job: a script that goes round in circles ends here

@@ -10,8 +10,9 @@ import sw
 from hw.engine.programs import CLASSES, Kind
 from hw.engine.spec import EngineSpec
 from sim.engine.predict import predict
-from sw.engine.build import jobs
-from sw.engine.card import added_sums, density_words, engine_job, sum_words
+from sw.engine.buffers import DensityLayout, added_sums, density_words, sum_words
+from sw.engine.card import engine_job
+from sw.engine.chains import whole_chains
 from sw.engine.devices import SIMULATED_MAX_DSP
 from sw.engine.jk import engine_jk
 from sw.engine.matrices import scaled_build, signed
@@ -137,8 +138,10 @@ def test_an_overflow_is_an_error(value):
 @pytest.mark.parametrize("spec", [SMALL, SEVERAL], ids=["small", "several"])
 def test_neither_the_order_of_jobs_nor_the_memory_changes_a_bit_and_cycles_are_as_predicted(spec, memory):
     tables, build = build_for(water("6-31g"))
-    backwards = [(momenta, bra[::-1], ket[::-1]) for momenta, bra, ket in jobs(tables, build.pair_cutoff)][::-1]
-    script = scripted(tables, build.kind, spec, build.pair_cutoff, backwards)
+    layout = DensityLayout.of(tables, ranks=1)
+    chains = whole_chains(tables, layout.kets, build.pair_cutoff)
+    script = scripted(tables, layout, build.kind, spec, build.pair_cutoff, chains)
+    script = replace(script, channels=[np.vstack([own[-2::-1], own[-1:]]) for own in script.channels])  # the halt is last
     outputs = list(np.empty((spec.channels, sum_words(tables), 16), np.uint32))
     job, engine = engine_job(script, density_words(tables, build, 0), outputs), SimulatedEngine(spec, memory)
     engine.run_job(job)
