@@ -7,10 +7,15 @@ typedef __global const ulong *Slots;
 #define BEAT_SLOTS 2  // of a header
 #define OVERFLOWED (1ul << SUM_BITS)
 
+typedef struct {
+    uint offset, words;
+} Extent;
+
 // Nothing changes the input buffers during a job, so a load only has to note where its words are.
 typedef struct {
-    Slots loaded[ACTION_VISIT];  // by action
+    Slots loaded[ACTION_CHAIN];  // by action
     Slots tiles[PORTS];
+    Extent rows[BRA_SHELLS], sum_tiles[PORTS];
     uint a[A_DEPTH], b[B_DEPTH], c[C_DEPTH], exchange[EXCHANGE_DEPTH], record[ITEM_FIELDS];
     ulong sums[PORTS][TILE_ELEMENTS];
     ulong overflowed;
@@ -192,27 +197,77 @@ static bool passes(const Cluster *cluster, Quartet *quartet) {
     return level >= cutoff && level < SCREENING(CEILING);
 }
 
-static void run_job(Cluster *cluster, ulong job) {
-    const bool is_diagonal = bits(job, JOB_IS_DIAGONAL);
+static void run_job(Cluster *cluster, uint bras, uint last_ket, uint pair_cutoff) {
+    const bool is_diagonal = bits(bras, BRAS_IS_DIAGONAL);
     run_section(cluster, SETTING(ONCE_START), false);
-    for (uint bra = bits(job, JOB_FIRST_BRA); bra <= bits(job, JOB_LAST_BRA); bra++)
-        for (uint ket = 0; ket <= (is_diagonal ? bra : bits(job, JOB_LAST_KET)); ket++) {
+    for (uint bra = bits(bras, BRAS_FIRST); bra <= bits(bras, BRAS_LAST); bra++)
+        for (uint ket = 0; ket <= (is_diagonal ? bra : last_ket); ket++) {
             Quartet quartet;
             quartet.headers[0] = cluster->loaded[ACTION_BRA_HEADERS] + bra * BEAT_SLOTS;
             quartet.headers[1] = cluster->loaded[ACTION_KET_HEADERS] + ket * BEAT_SLOTS;
             quartet.counts_half = is_diagonal && bra == ket;
-            if (TAIL(quartet.headers[0], 0) + TAIL(quartet.headers[1], 0) < SCREENING(PAIR_CUTOFF)) break;
+            if (TAIL(quartet.headers[0], 0) + TAIL(quartet.headers[1], 0) < pair_cutoff) break;
             if (passes(cluster, &quartet)) run_quartet(cluster, &quartet);
         }
 }
 
 // ---- The script
 
-static void flush(Cluster *cluster, int port, __global ulong *tile, uint words) {
-    for (int i = 0; i < words * SLOTS_PER_WORD; i++) {
+static void flush(Cluster *cluster, int port, __global ulong *sums) {
+    __global ulong *tile = sums + (size_t)cluster->sum_tiles[port].offset * SLOTS_PER_WORD;
+    for (int i = 0; i < cluster->sum_tiles[port].words * SLOTS_PER_WORD; i++) {
         const ulong sum = (tile[i] + cluster->sums[port][i]) & (OVERFLOWED - 1);
         tile[i] = sum | (tile[i] & OVERFLOWED) | cluster->overflowed;
         cluster->sums[port][i] = 0;
+    }
+}
+
+static Slots word_at(const Slots *buffers, int buffer, uint offset) {
+    return buffers[buffer] + (size_t)offset * SLOTS_PER_WORD;
+}
+
+// Carries out the commands in some words of `tables`. Returns the last ket, if RUN is among them.
+__attribute__((noinline)) static uint obey(Cluster *cluster, const Slots *buffers, uint offset, int words) {
+    for (int n = 0; n < words * SLOTS_PER_WORD; n++) {
+        const ulong command = word_at(buffers, BUFFER_TABLES, offset)[n];
+        const uint action = bits(command, COMMAND_ACTION), port = bits(command, COMMAND_PORT);
+        Extent extent = {bits(command, COMMAND_OFFSET), bits(command, COMMAND_WORDS)};
+        for (int row = 0; row < BRA_SHELLS; row++)
+            if (bits(command, COMMAND_IN_ROW) >> row & 1)
+                extent = (Extent){extent.offset + cluster->rows[row].offset, cluster->rows[row].words};
+        const Slots content = word_at(buffers, bits(command, COMMAND_BUFFER), extent.offset);
+
+        if (action == ACTION_RUN) return extent.offset;
+        if (action == ACTION_ROW) cluster->rows[port] = extent;
+        else if (action == ACTION_TILE) cluster->tiles[port] = content;
+        else if (action != ACTION_SUMS) cluster->loaded[action] = content;
+        else if (extent.offset != cluster->sum_tiles[port].offset || extent.words != cluster->sum_tiles[port].words) {
+            flush(cluster, port, (__global ulong *)buffers[BUFFER_SUMS]);
+            cluster->sum_tiles[port] = extent;
+        }
+    }
+    return 0;
+}
+
+// The least of the cutoffs of a job's six tiles.
+static uint pair_cutoff_of(Slots ket, Slots row) {
+    uint least = field(ket, KET_PAIR_CUTOFF);
+    for (int shell = 0; shell < 2; shell++)
+        least = min(least, element(row, element(ket, shell, BLOCK_BITS, KET_BLOCKS), CUTOFF_BITS, 0, 0));
+    return least;
+}
+
+static void run_chain(Cluster *cluster, const Slots *buffers, Slots chain) {
+    const Slots row = word_at(buffers, BUFFER_DENSITIES, field(chain, CHAIN_CUTOFFS));
+    for (uint number = field(chain, CHAIN_FIRST_KET); number <= field(chain, CHAIN_LAST_KET); number++) {
+        const Slots ket = buffers[BUFFER_DENSITIES] + number;
+        const uint pair_cutoff = pair_cutoff_of(ket, row);
+        if (field(chain, CHAIN_LEVEL) + field(ket, KET_LEVEL) < pair_cutoff) continue;
+        const uint last_ket = obey(cluster, buffers, number * KET_WORDS, KET_WORDS);
+        for (uint program = 0; program <= field(chain, CHAIN_LAST_PROGRAM); program++) {
+            obey(cluster, buffers, field(chain, CHAIN_PROGRAM_COMMANDS) + program, 1);
+            run_job(cluster, field(chain, CHAIN_BRAS), last_ket, pair_cutoff);
+        }
     }
 }
 
@@ -228,24 +283,9 @@ __attribute__((noinline)) static void run_channel(uint sum_words, __global const
     buffers[BUFFER_DENSITIES] = (Slots)densities;
     buffers[BUFFER_SUMS] = (Slots)sums;
 
-    for (size_t next_chain = 0, link = 0;;) {
-        const Slots visit = buffers[BUFFER_SCRIPT] + (link ? link : next_chain) * SLOTS_PER_WORD;
-        if (!link) next_chain += VISIT_WORDS;
-        link = 0;
-        for (int n = 0; n < VISIT_COMMANDS; n++) {
-            const ulong command = visit[n], offset = bits(command, COMMAND_OFFSET);
-            const uint action = bits(command, COMMAND_ACTION), port = bits(command, COMMAND_PORT);
-            if (action == ACTION_HALT) return;
-            if (action == ACTION_NOTHING) link = offset ? offset : link;
-            else if (action == ACTION_RUN) run_job(&cluster, offset);
-            else if (action == ACTION_FLUSH)
-                flush(&cluster, port, (__global ulong *)sums + offset * SLOTS_PER_WORD, bits(command, COMMAND_WORDS));
-            else if (action != ACTION_PAUSE) {
-                const Slots words = buffers[bits(command, COMMAND_BUFFER)] + offset * SLOTS_PER_WORD;
-                if (action == ACTION_TILE) cluster.tiles[port] = words;
-                else cluster.loaded[action] = words;
-                if (action == ACTION_SCREENING) cluster.overflowed = 0;
-            }
-        }
+    for (Slots chain = buffers[BUFFER_SCRIPT];; chain += SLOTS_PER_WORD) {
+        obey(&cluster, buffers, field(chain, CHAIN_BRA_COMMANDS), 1);
+        if (field(chain, CHAIN_HALTS)) return;
+        run_chain(&cluster, buffers, chain);
     }
 }

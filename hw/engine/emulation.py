@@ -15,13 +15,13 @@ from hw.rys.formulas import SHELLS
 
 _LAYOUTS = {
     "INSTRUCTION": instructions.INSTRUCTION,
-    **{name: getattr(words, name) for name in "COMMAND JOB HEADER MOVE STEP SETTINGS SCREENING DENSITY".split()},
+    **{name: getattr(words, name) for name in "COMMAND CHAIN BRAS KET HEADER MOVE STEP SETTINGS SCREENING DENSITY".split()},
 }
 _CONSTANTS = {
     instructions: "A_DEPTH B_DEPTH C_DEPTH EXCHANGE_DEPTH ZERO CONSTANT_BITS",
     limits: "BLOCK_FUNCTIONS LEVEL_BITS MOST_DEPTH SUM_BITS TERM_BITS",
     roots: "SEGMENTS PRIMITIVE_ROW",
-    words: "SLOTS_PER_WORD VISIT_WORDS VISIT_COMMANDS",
+    words: "SLOTS_PER_WORD KET_WORDS BRA_SHELLS CUTOFF_BITS",
 }
 
 
@@ -40,7 +40,10 @@ def _definitions(spec: EngineSpec) -> Iterator[str]:
     constants |= {
         "LATENCY": spec.latency,
         "PORTS": len(limits.PORTS),
-        "MOVE_BITS": words.PORT_STEP.size,
+        "MOVERS": limits.MOVERS,
+        "MOVE_BITS": words.MOVE.size,
+        "PLACE_BITS": words.MOVE["read"].width // 2,
+        "BLOCK_BITS": words.KET["blocks"].width // 2,
         "FUNCTION_BITS": words.HEADER["functions"].width // 2,
         "ROW_FIELDS": len(roots.ROW_FIELDS),
         "TABLE_FIELDS": len(roots.TABLE_FIELDS),

@@ -1,4 +1,4 @@
-"""Predicts the engine's cycles for a job, and says where they go. `predict.cpp` does the work."""
+"""Predicts the engine's cycles for a job, and says where they go. The C++ in `predictor/` does the work."""
 
 import ctypes
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ import numpy as np
 from amaranth.lib import data
 
 from hw.engine import limits, words
-from hw.engine.channel import fetcher, flusher, server
+from hw.engine.channel import fetcher, flusher, ledger, scout, server
 from hw.engine.cluster import cluster, ports, sorter, walker
 from hw.engine.spec import EngineSpec
 from hw.lib.memory.avalon import BURST_WORDS
@@ -40,7 +40,7 @@ class Prediction(NamedTuple):
 
 
 class _Machine(ctypes.Structure):
-    """As `Machine` in predict.cpp."""
+    """As `Machine` in predictor/formats.h."""
 
     _fields_ = (
         ("lanes", ctypes.c_int64),
@@ -75,7 +75,7 @@ def predict(spec: EngineSpec, job: Job, memory: Memory) -> Prediction:
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = load(Path(__file__).with_suffix(".cpp"), ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"])
+    library = load(Path(__file__).with_name("predictor") / "predict.cpp", ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"])
     library.predict.restype = ctypes.c_int64
     return library
 
@@ -88,7 +88,8 @@ def _formats() -> str:
 def _constants() -> list[str]:
     named = {
         limits: "BLOCK_FUNCTIONS MOST_DEPTH",
-        words: "BEATS_PER_WORD SLOTS_PER_WORD TIMER_LAG VISIT_WORDS",
+        words: "BEATS_PER_WORD CUTOFF_BITS KET_WORDS MOST_FLUSHES SLOTS_PER_WORD TIMER_LAG",
+        scout: "SCAN_KETS",
         flusher: "FRESH_WORDS WRITER_DEPTH",
         server: "SETTLING_CYCLES",
         cluster: "CLEARING_CYCLES",
@@ -103,7 +104,10 @@ def _constants() -> list[str]:
         "BURST_WORDS": BURST_WORDS,
         "FETCHER_DEPTH": fetcher.DEPTH,
         "WALKER_LATENCY": walker.LATENCY,
-        "IN_BEATS": sum(1 << action.value for action in words.IN_BEATS),
+        "SCOUT_LATENCY": scout.LATENCY,
+        "LEDGER_CLEARING_CYCLES": ledger.CLEARING_CYCLES,
+        **{name: sum(1 << action.value for action in getattr(words, name)) for name in ("IN_BEATS", "IN_SLOTS")},
+        **{f"{name.upper()}_BUFFER": number for number, name in enumerate(words.BUFFERS)},
     }
     rows, columns = ([SHELLS.index(shell) for shell in side] for side in zip(*limits.PORTS, strict=True))
     arrays = {"BUCKET_TOPS": sorter.BUCKET_TOPS, "PORT_ROWS": rows, "PORT_COLUMNS": columns}
@@ -115,7 +119,7 @@ def _constants() -> list[str]:
 
 def _fields() -> Iterator[str]:
     """A field that is an array gets the width of one element."""
-    for layout in ("COMMAND", "DENSITY", "HEADER", "JOB", "SCREENING", "SETTINGS"):
+    for layout in ("BRAS", "CHAIN", "COMMAND", "DENSITY", "HEADER", "KET", "SCREENING", "SETTINGS"):
         for name, field in getattr(words, layout):
             width = field.width // field.shape.length if isinstance(field.shape, data.ArrayLayout) else field.width
             yield f"constexpr Field {layout}_{name}{{{field.offset}, {width}}};"

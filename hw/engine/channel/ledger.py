@@ -124,4 +124,4 @@ class Ledger(Block):
 def _entry(command: data.View) -> Value:
     """The two actions that have a port take the upper half."""
     has_port = is_one_of(command.action, (Action.SUMS, Action.TILE))
-    return Mux(has_port, Cat(command.port, command.action == Action.TILE, 1), command.action.as_value()[:4])
+    return Mux(has_port, Cat(command.port, command.action == Action.TILE, 1), Value.cast(command.action)[:4])
