@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hw.engine.instructions import Code
 from hw.engine.limits import MOVERS
@@ -33,6 +33,15 @@ class Loadable:
             Action.SETTINGS: _settings(program, code, times),
         }
         return cls(program, times, loads)
+
+    def cycles(self, batches: ArrayLike, rounds: ArrayLike) -> NDArray[np.number]:
+        """About how long the lanes take for so many batches, whose deepest quartets have `rounds` primitives in all."""
+        wait = {name: cycles * (name in self.program.sections) for name, cycles in self.waits._asdict().items()}
+        primitive = wait["primitive"] + self.program.rule.n_roots * wait["item"]
+        integrals = np.multiply(rounds, primitive) + np.multiply(batches, wait["closing"])
+        transfers = np.multiply(batches, self.waits.transfer)
+        summed = integrals + transfers if "before" in self.program.sections else np.maximum(integrals, transfers)
+        return summed + np.multiply(batches, wait["before"] + wait["after"])
 
 
 def _settings(program: Program, code: Code, times: Waits) -> Words:

@@ -48,9 +48,8 @@ def estimated_cycles(tables: Tables, build: Build, spec: EngineSpec) -> dict[str
         sample = generator.permutation(len(bras))[:_JOBS_PER_CLASS]
         for quartets in (screened(tables, build, bras[job], kets[job]) for job in sample):
             for design, depths in batch_depths(quartets, spec.lanes).items() if len(quartets.bra) else ():
-                for each in loadables(build.kind, momenta, spec):
-                    summed = np.maximum(depths * each.program.n_roots * each.waits.item, each.waits.transfer)
-                    cycles[design] += (summed + each.waits.after).sum() * len(bras) // len(sample)
+                for each in loadables(build.kind, momenta, tables.blocks.angular, spec):
+                    cycles[design] += int(each.cycles(batches=1, rounds=depths).sum()) * len(bras) // len(sample)
     return {design: int(total) // spec.n_clusters for design, total in cycles.items()}
 
 

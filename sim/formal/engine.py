@@ -2,11 +2,13 @@
 
 from hw.engine.channel import fetcher as fetcher_module
 from hw.engine.channel import flusher as flusher_module
-from hw.engine.channel.server import Turns
+from hw.engine.channel.ledger import Ledger
+from hw.engine.channel.server import QUEUEING_CYCLES
+from hw.engine.channel.turns import Turns
 from hw.engine.cluster import walker as walker_module
-from hw.engine.cluster.cluster import FLUSH_LATENCY
+from hw.engine.cluster.cluster import FLUSH_LATENCY, LOAD
 from hw.engine.cluster.sorter import SURVIVOR, Sorter
-from hw.engine.words import HEADER, JOB, MOST_FLUSHES, SCREENING
+from hw.engine.words import COMMAND, HEADER, JOB, MOST_FLUSHES, OFFSET_BITS, SCREENING, Action
 from sim.formal.prover import Proof
 
 
@@ -46,6 +48,20 @@ def flusher() -> Proof:
         "GATHERING": _stages("is_gathered", latency + 2),
     }
     return Proof("engine_flusher", flusher_module.Flusher(latency), macros, induction_depth=4)
+
+
+def ledger() -> Proof:
+    macros = {
+        "LOAD_BITS": LOAD.size,
+        "COMMAND_BITS": COMMAND.size,
+        "OFFSET_BITS": OFFSET_BITS,
+        "ACTION": f"{COMMAND['action'].offset} +: {COMMAND['action'].width}",
+        "SUMS": Action.SUMS.value,
+        "QUEUEING": QUEUEING_CYCLES,
+        "MOST_FLUSHES": MOST_FLUSHES,
+        "FIRST_STATE_OF_A_FLUSH": 5,  # Amaranth numbers the states as they are first named
+    }
+    return Proof("engine_ledger", Ledger(QUEUEING_CYCLES), macros, induction_depth=6)
 
 
 def _stages(name: str, cycles: int) -> str:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hw.engine.limits import LEVELS_PER_OCTAVE
-from hw.engine.loadable import Loadable
 from hw.engine.programs import Kind
 from hw.engine.spec import EngineSpec
 from sw.engine.chains import Chains
@@ -43,7 +42,7 @@ class Costs:
             batches = share * self._passing(self._quartets, some) / self._spec.lanes + jobs
             rounds = np.maximum(share * self._passing(self._primitives, some) / self._spec.lanes, batches)
             for loadable in loadables(self._kind, momenta, self._tables.blocks.angular, self._spec):
-                cycles[members] += _lane_cycles(loadable, batches, rounds) + jobs * _RUN_CYCLES
+                cycles[members] += loadable.cycles(batches, rounds) + jobs * _RUN_CYCLES
         return cycles
 
     def bra_work(self, chain: Chains) -> Doubles:
@@ -73,10 +72,3 @@ class Costs:
     def _passing(histograms: tuple[Doubles, Doubles], chains: Chains) -> Doubles:
         beside, before = histograms
         return np.einsum("co,co->c", beside[chains.bra], before[chains.last_ket + 1] - before[chains.first_ket])
-
-
-def _lane_cycles(loadable: Loadable, batches: Doubles, rounds: Doubles) -> Doubles:
-    waits, sections = loadable.waits, loadable.program.sections
-    primitive = loadable.program.rule.n_roots * waits.item + waits.primitive * ("primitive" in sections)
-    integrals = rounds * primitive + batches * waits.closing * ("closing" in sections)
-    return np.maximum(integrals, batches * waits.transfer) + batches * waits.after

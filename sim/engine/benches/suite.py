@@ -21,7 +21,10 @@ PARTS = {
     "sorter": ("sorter", "sorter"),
     "records": ("mirror", f"mirror_{GROUP_LANES}"),
     "elements": ("mirror", f"mirror_{EXCHANGE_BUSES}"),
-    "sums": ("sums", "sum_tile"),
+    "sums": ("sums", "sum_tile_1"),
+    "twin_sums": ("sums", "sum_tile_2"),
+    "guide": ("guide", "guide"),
+    "ledger": ("ledger", "ledger"),
 }
 BENCHES = (*PARTS, "memory", "board")
 

@@ -1,4 +1,4 @@
-"""The sum tile against Python's integers."""
+"""A sum tile, with one mover or two, against Python's integers."""
 
 import math
 import random
@@ -23,17 +23,23 @@ class _Plan:
     """Inputs cycle by cycle, and what the outputs must then be. Inputs that do not count carry noise."""
 
     def __init__(self, dut: Any, elements: Iterable[int]) -> None:
-        self._dut = dut
+        self._dut, self.movers = dut, range(1 + hasattr(dut, "add_1"))
         self._inputs: dict[str, list[int]] = defaultdict(list)
         self._due: list[tuple[int, str, int]] = []
         self._sums: dict[int, int | None] = dict.fromkeys(elements)  # None where it may be anything
         self.flush()
 
-    def add(self, element: int, term: int) -> None:
-        (value,) = struct.unpack("<f", struct.pack("<I", term))
-        fits, so_far = abs(value) < 2.0**TERM_BITS, self._sums[element]
-        self._sums[element] = so_far + math.trunc(value) if fits and so_far is not None else None
-        self._step(add=1, address=element, term=term, overflows=not fits)
+    def add(self, *terms: tuple[int, int]) -> None:
+        """An element and a term for each of some movers. Twins show their two banks even when only one adds."""
+        movers = random.sample(self.movers, len(self.movers))
+        given, overflows = {f"address_{movers[-1]}": terms[0][0] ^ 1}, False
+        for mover, (element, term) in zip(movers, terms, strict=False):
+            (value,) = struct.unpack("<f", struct.pack("<I", term))
+            fits, so_far = abs(value) < 2.0**TERM_BITS, self._sums[element]
+            self._sums[element] = so_far + math.trunc(value) if fits and so_far is not None else None
+            given |= {f"add_{mover}": 1, f"address_{mover}": element, f"term_{mover}": term}
+            overflows |= not fits
+        self._step(overflows, **given)
 
     def idle(self, cycles: int) -> None:
         for _ in range(cycles):
@@ -59,16 +65,23 @@ class _Plan:
 
     def _step(self, overflows: bool = False, **given: int) -> None:
         self._expect(1, "overflow", overflows)
-        unused = {name: noise(getattr(self._dut, name)) for name in ("address", "term", "flush_address")}
-        for name, value in {"add": 0, "flush": 0, **unused, **given}.items():
+        enables = ["flush", *(f"add_{mover}" for mover in self.movers)]
+        others = ["flush_address", *(f"{name}_{mover}" for name in ("address", "term") for mover in self.movers)]
+        unused = {name: noise(getattr(self._dut, name)) for name in others}
+        for name, value in (dict.fromkeys(enables, 0) | unused | given).items():
             self._inputs[name].append(value)
 
     def _expect(self, latency: int, port: str, value: int) -> None:
-        self._due.append((len(self._inputs["add"]) + latency, port, value))
+        self._due.append((len(self._inputs["flush"]) + latency, port, value))
 
 
 def _term(is_negative: int, exponent: int, fraction: int) -> int:
     return (is_negative << 8 | exponent) << _FRACTION_BITS | fraction
+
+
+def _random_term() -> int:
+    exponent = _BIAS + random.choice([TERM_BITS - 1, 40, 20])
+    return _term(random.getrandbits(1), exponent, random.getrandbits(_FRACTION_BITS))
 
 
 @cocotb.test()
@@ -77,12 +90,13 @@ async def terms_meet_at_every_distance(dut: Any) -> None:
     for bit in range(_ELEMENTS.bit_length() - 1):
         first = random.randrange(_ELEMENTS)
         elements = [first, first ^ 1 << bit]
-        plan = _Plan(dut, elements)
+        plan = _Plan(dut, [*elements, *(element ^ 1 for element in elements)])
         for _ in range(3):
             for _ in range(25):
                 plan.idle(random.choice([0, 0, 0, 0, 1, 2]))
-                element, exponent = random.choice(elements), _BIAS + random.choice([TERM_BITS - 1, 40, 20])
-                plan.add(element, _term(random.getrandbits(1), exponent, random.getrandbits(_FRACTION_BITS)))
+                element = random.choice(elements)
+                together = [element, random.choice(elements) & ~1 | ~element & 1][: random.choice(plan.movers) + 1]
+                plan.add(*((each, _random_term()) for each in together))
             plan.flush(element)
         await plan.check()
 
@@ -94,6 +108,6 @@ async def every_exponent_is_cut_or_overflows(dut: Any) -> None:
     for exponent in range(256):
         for k, fraction in enumerate(_FRACTIONS):
             for is_negative in range(2):
-                plan.add(2 * k + is_negative, _term(is_negative, exponent, fraction))
+                plan.add((2 * k + is_negative, _term(is_negative, exponent, fraction)))
         plan.flush()
     await plan.check()

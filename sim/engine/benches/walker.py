@@ -13,7 +13,7 @@ from hw.engine.cluster.sorter import BUCKET_TOPS, SURVIVOR
 from hw.engine.cluster.walker import LATENCY
 from hw.engine.limits import BLOCK_FUNCTIONS, CHUNK_ROWS, EXCHANGE_PORTS, LEVEL_BITS, MOST_DEPTH, PORTS, UNIT_LEVEL
 from hw.engine.programs import Kind
-from hw.engine.words import HEADER, JOB, SCREENING
+from hw.engine.words import HEADER, JOB, SCREENING, element_index
 from sim.benches.drivers import difference, known, sample, start
 from sim.engine.benches.workload import made_up_build, made_up_tables
 from sw.engine.build import Build
@@ -48,12 +48,13 @@ class _Bench:
         """One job, by default of all bras and kets. Returns the number of survivors."""
         dut, (bras, kets) = self._dut, map(self._pairs, self._chunks)
         is_diagonal = bras == kets
-        job = {"first_bra": first_bra, "last_bra": last_bra % len(bras), "last_ket": last_ket % len(kets)}
-        bras, kets = bras[first_bra : job["last_bra"] + 1], kets[: job["last_ket"] + 1]
+        last_bra, last_ket = last_bra % len(bras), last_ket % len(kets)
+        bras, kets = bras[first_bra : last_bra + 1], kets[: last_ket + 1]
         expected = deque(self._survivors(bras, kets))
         count = len(expected)
         self._set_screening()
-        dut.job.value = JOB.const({**job, "is_diagonal": is_diagonal}).as_bits()
+        chosen = {"first": first_bra, "last": last_bra, "is_diagonal": is_diagonal}
+        dut.job.value = JOB.const({"bras": chosen, "last_ket": last_ket, "pair_cutoff": self.build.pair_cutoff}).as_bits()
         levels = cocotb.start_soon(self._give_levels())
         dut.start.value = 1
         await RisingEdge(dut.clk)
@@ -85,7 +86,7 @@ class _Bench:
     def _set_screening(self) -> None:
         build = self.build
         bias = UNIT_LEVEL * build.kind.differentiates
-        limits = {"cutoff": build.cutoff + bias, "ceiling": build.ceiling + bias, "pair_cutoff": build.pair_cutoff}
+        limits = {"cutoff": build.cutoff + bias, "ceiling": build.ceiling + bias}
         self._dut.screening.value = SCREENING.const(limits).as_bits()
         self._dut.ports.value = sum(1 << port for port in build.kind.ports)
         self._dut.multiplies_levels.value = build.kind.differentiates
@@ -94,15 +95,15 @@ class _Bench:
         """Wherever no shell starts, and on the ports that the build does not use, a tile holds noise."""
         blocks = dict(zip("abcd", self._tables.chunk_blocks[list(self._chunks)].ravel(), strict=True))
         block, function = np.divmod(self._tables.blocks.first_function, BLOCK_FUNCTIONS)
-        tiles = _rng().integers(2**LEVEL_BITS, size=(len(PORTS), BLOCK_FUNCTIONS, BLOCK_FUNCTIONS))
+        tiles = _rng().integers(2**LEVEL_BITS, size=(len(PORTS), BLOCK_FUNCTIONS**2))
         for port in self.build.kind.ports:
             rows, columns = (block == blocks[shell] for shell in PORTS[port])
             levels = self.build.levels[int(port in EXCHANGE_PORTS)]
-            tiles[port][np.ix_(function[rows], function[columns])] = levels[np.ix_(rows, columns)]
+            tiles[port, element_index(*np.ix_(function[rows], function[columns]))] = levels[np.ix_(rows, columns)]
         ports = [
             (getattr(self._dut, f"level_address_{k}"), getattr(self._dut, f"level_{k}")) for k in range(len(PORTS))
         ]
-        contents, read = tiles.reshape(len(PORTS), -1).tolist(), [0] * len(PORTS)
+        contents, read = tiles.tolist(), [0] * len(PORTS)
         while True:
             await RisingEdge(self._dut.clk)
             for k, (address, level) in enumerate(ports):
@@ -125,7 +126,8 @@ class _Bench:
         """The most that the walker may try."""
         bra, ket, levels = np.array(bras)[:, None], np.array(kets), self._tables.tails[:, 0].astype(int)
         hopeful = (levels[bra] + levels[ket] >= self.build.pair_cutoff).sum(axis=1)
-        return int(np.minimum(hopeful + _ROW_OVERHEAD, (ket <= bra).sum(axis=1)).sum())
+        in_row = np.minimum(hopeful + _ROW_OVERHEAD, (ket <= bra).sum(axis=1))
+        return int(in_row[hopeful > 0].sum() + min(in_row[hopeful == 0].sum(), _ROW_OVERHEAD))
 
     async def _take(self, expected: deque[int], stalls: float, job: str) -> int:
         """Returns the cycles until the end."""

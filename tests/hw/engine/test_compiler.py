@@ -19,8 +19,15 @@ from hw.engine.instructions import (
     result_address,
     result_latency,
 )
-from hw.engine.programs import CLASSES, Kind, Program, density_name, programs, result_name
-from hw.engine.roots import EXPONENT_FIELDS, ITEM_FIELDS
+from hw.engine.limits import MOST_STEPS
+from hw.engine.moves import PORT_MOVERS, moves, n_steps
+from hw.engine.programs import CLASSES, SECTIONS, Angular, Kind, density_name, programs, result_name, running_sums
+from hw.engine.programs.matrices import MatrixProgram
+from hw.engine.programs.sides import Part, Side
+from hw.engine.roots import FAR, ITEM_FIELDS, PRIMITIVE_FIELDS
+from hw.engine.settings import reads_a_record, waits
+from hw.engine.spec import EngineSpec
+from hw.engine.words import element_index
 from hw.lib.arith.units import Float32
 from hw.lib.graph.evaluate import evaluate
 from hw.lib.graph.trace import Op
@@ -54,10 +61,7 @@ class Lane:
         assert self.cycle >= arrival, f"{bank}[{address}] is read too early"
         return value
 
-    def drain(self):
-        self.cycle += self.latency
-
-    def run(self, section, record=None, densities=None, is_first=False):
+    def run(self, section, wait, record=None, densities=None, is_first=False):
         """Returns what the section writes to the exchange bank. It may only read the sources that it is given."""
         instructions = list(map(decoded, section))
         assert [i["is_last"] for i in instructions] == [0] * (len(section) - 1) + [1]
@@ -72,7 +76,8 @@ class Lane:
                     assert i["to_c"] not in results
                     results[i["to_c"]] = y
             self.cycle += 1
-        self.cycle = max(self.cycle, start + self.latency)
+        assert wait >= len(section)
+        self.cycle = start + wait
         return results
 
     def result(self, i, record, densities, is_first):
@@ -86,55 +91,61 @@ class Lane:
         return FLOAT32.apply(Op.MUL_ADD, -a if i["negate"] else a, self.read("b", i["b"]), c)
 
 
-def check(program, code, latency):
-    """Two quartets in a row: the first with two primitives, and the second with one."""
+def check(program, code, target="stratix10"):
+    """Two quartets in a row, the first with two primitives, at the shortest waits that any engine has."""
     assert sum(map(len, dataclasses.astuple(code))) <= MOST_INSTRUCTIONS
-    assert bool(code.before) == bool(code.exponents) == program.kind.differentiates
-    rng = np.random.default_rng(0)
-    reads, writes = (
-        [(port, step) for port, of_port in enumerate(places) for step in range(len(of_port))]
-        for places in (program.reads, program.writes)
-    )
+    assert n_steps(program) <= MOST_STEPS
+    assert [name for name in SECTIONS if getattr(code, name)] == list(program.sections)
+    rng, graphs = np.random.default_rng(0), program.sections
+    lane, wait = Lane(result_latency(target)), waits(program, code, EngineSpec(2, 1, 1, target))._asdict()
 
     def random(names):
         return {name: rng.standard_normal(LANES, np.float32) for name in names}
 
-    lane = Lane(latency)
-    assert not lane.run(code.once)
-    lane.drain()
+    def run(name, fields=(), cycles=None, **given):
+        """The section on the lane, and its graph on `values`."""
+        if name not in graphs:
+            return {}
+        record = random(fields)
+        record |= {field: value * np.float32(FAR) for field, value in record.items() if field in far_fields[name]}
+        values.update(evaluate(graphs[name], values | record))
+        return lane.run(getattr(code, name), cycles or wait[name], list(record.values()), **given)
+
+    # Leading terms divide their fields by FAR, and would vanish beside ordinary numbers.
+    far_fields = dict.fromkeys(SECTIONS, ())
+    if program.rule.has_lead:
+        section, shells = ("item", "bd") if program.rule.leads_in_item else ("primitive", "ac")
+        far_fields[section] = [f"C{shell}{axis}" for shell in shells for axis in "xyz"]
+
+    assert not lane.run(code.once, wait["once"])
     for n_primitives in (2, 1):
-        values = random(density_name(*place) for place in reads)
-        densities = {density_address(*place): values[density_name(*place)] for place in reads}
-        if code.before:
-            values |= evaluate(program.before, values)
-            assert not lane.run(code.before, densities=densities)
-        values |= dict.fromkeys(program.item.outputs, np.zeros(LANES, np.float32))
+        values = random(program.density_names)
+        densities = {
+            density_address(move.mover, move.step): values[density_name(move.port, move.element)]
+            for move in moves(program.reads)
+        }
+        values |= {name: np.zeros(LANES, np.float32) for graph in graphs.values() for name in running_sums(graph)}
+        assert not run("before", densities=densities)
         for primitive in range(n_primitives):
-            if code.exponents:
-                values |= (record := random(EXPONENT_FIELDS))
-                lane.drain()
-                assert not lane.run(code.exponents, list(record.values()))
-                lane.drain()
+            assert not run("primitive", PRIMITIVE_FIELDS, is_first=primitive == 0)
             for root in range(n_primitives):
-                values |= (record := random(ITEM_FIELDS))
-                values |= evaluate(program.item, values)
-                assert not lane.run(code.item, list(record.values()), is_first=primitive == root == 0)
-        lane.drain()
-        results = lane.run(code.after, densities=densities)
-        lane.drain()
-        expected = evaluate(program.after, values)
-        assert results.keys() == {result_address(*place) for place in writes}
-        for place in writes:  # == tells all finite floats apart, except for the two zeros
-            assert (results[result_address(*place)] == expected[result_name(*place)]).all(), result_name(*place)
+                cycles = wait["last_item"] if primitive == root == n_primitives - 1 else None
+                assert not run("item", ITEM_FIELDS, cycles, is_first=primitive == root == 0)
+        assert not run("closing", ITEM_FIELDS if reads_a_record(code.closing) else ())
+        results = run("after", densities=densities)
+        names = {result_address(m.mover, m.step): result_name(m.port, m.element) for m in moves(program.writes)}
+        assert results.keys() == names.keys()
+        for address, name in names.items():  # == tells all finite floats apart, except for the two zeros
+            assert np.isfinite(values[name]).all() and (results[address] == values[name]).all(), name
 
 
 @pytest.mark.parametrize("target", TARGETS)
 @pytest.mark.parametrize("kind", Kind)
-@pytest.mark.parametrize("name", ["ssss", "psss", "psps", "ppps", "pppp", "dsds", "dpdp", "fdps", "ffff"])
+@pytest.mark.parametrize("name", ["ssss", "psss", "psps", "ppss", "ppps", "pppp", "dsds", "dpdp", "fdps", "ffff"])
 def test_code_gives_the_bits_of_the_graphs(name, kind, target):
-    parts = programs(kind, momenta_of(name))
-    program, latency = parts[len(parts) // 2], result_latency(target)
-    check(program, compile_program(program, latency), latency)
+    parts = programs(kind, momenta_of(name), Angular.SPHERICAL if target == "stratix10" else Angular.CARTESIAN)
+    program = parts[len(parts) // 2]
+    check(program, compile_program(program, result_latency(target)), target)
 
 
 @pytest.mark.sweep
@@ -142,40 +153,47 @@ def test_code_gives_the_bits_of_the_graphs(name, kind, target):
 @pytest.mark.parametrize("kind", Kind)
 @pytest.mark.parametrize("momenta", CLASSES, ids=lambda momenta: "".join("spdf"[l] for l in momenta))
 def test_every_program_fits_and_gives_the_bits_of_its_graphs(momenta, kind, target):
-    latency = result_latency(target)
-    for program in programs(kind, momenta):
-        program = dataclasses.replace(program)  # or the cache of programs would keep all their graphs
-        check(program, compile_program(program, latency), latency)
+    for angular in {angular.of_class(momenta) for angular in Angular}:
+        for program in programs(kind, momenta, angular):
+            program = dataclasses.replace(program)  # or the cache of programs would keep all their graphs
+            check(program, compile_program(program, result_latency(target)), target)
 
 
 def test_pair_densities_that_overflow_bank_b_wait_in_bank_c():
-    program = programs(Kind.FORCES, momenta_of("fffd"))[37]
+    program = programs(Kind.FORCES, momenta_of("fffd"), Angular.CARTESIAN)[37]
     code = compile_program(program, 6)
-    n_in_b = len({i["to_b"] for i in map(decoded, code.before) if i["writes_b"] and i["c"] != ZERO})
-    assert n_in_b < len(program.integrals)
-    check(program, code, 6)
+    assert {i["to_c"] for i in map(decoded, code.before) if i["writes_c"]} >= set(range(C_DEPTH - 16, C_DEPTH))
+    check(program, code)
 
 
 @pytest.mark.parametrize(("name", "most_extra"), [("ppps", 7), ("pppp", 10), ("dpdp", 10)])
 def test_only_copies_of_fields_are_added_to_the_operations(name, most_extra):
-    (program,) = programs(Kind.JK, momenta_of(name))
+    (program,) = programs(Kind.JK, momenta_of(name), Angular.SPHERICAL)
     code = compile_program(program, result_latency("stratix10"))
-    assert len(code.item) <= program.item.n_operations + most_extra
-    assert len(code.after) == program.after.n_operations
+    assert len(code.item) <= program.sections["item"].n_operations + most_extra
+    assert len(code.after) == program.sections["after"].n_operations
+
+
+@pytest.mark.parametrize("name", ["pppp", "dpdp", "fdfs", "ffff"])
+def test_twin_movers_never_meet_in_a_bank(name):
+    for program in programs(Kind.JK, momenta_of(name), Angular.SPHERICAL):
+        for move in moves(program.reads):
+            if len(movers := PORT_MOVERS[move.port]) == 2:
+                assert element_index(move.place.row, move.place.column) % 2 == movers.index(move.mover)
 
 
 def test_code_for_a_shorter_latency_is_caught():
-    (program,) = programs(Kind.JK, momenta_of("psps"))
+    (program,) = programs(Kind.JK, momenta_of("psps"), Angular.SPHERICAL)
     with pytest.raises(AssertionError, match="too early"):
-        check(program, compile_program(program, 5), 6)
+        check(program, compile_program(program, 5))
 
 
 def test_a_program_that_is_too_large_is_refused():
-    whole = Program(Kind.JK, momenta_of("dddp"), (range(6), range(6), range(6), range(3)))
+    d, p = (Part(Angular.CARTESIAN, Angular.CARTESIAN.components(l)) for l in (2, 1))
     with pytest.raises(ValueError, match="512 words of bank"):
-        compile_program(whole, 6)
+        compile_program(MatrixProgram(Kind.JK, Side(d, d), Side(d, p)), 6)
 
 
 def test_a_latency_below_one_is_refused():
     with pytest.raises(ValueError, match="at least 1, not 0"):
-        compile_program(programs(Kind.J, momenta_of("ssss"))[0], 0)
+        compile_program(programs(Kind.J, momenta_of("ssss"), Angular.SPHERICAL)[0], 0)

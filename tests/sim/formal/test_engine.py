@@ -11,11 +11,12 @@ PROOFS = {
     "sorter_48": partial(engine.sorter, 48),
     "walker": engine.walker,
     "flusher": engine.flusher,
+    "ledger": engine.ledger,
 }
 MORE_PROOFS = {
     "fetcher_32": partial(engine.fetcher, 32),
     **{f"turns_{clusters}": partial(engine.turns, clusters) for clusters in range(1, 6)},
-    **{f"sorter_{lanes}": partial(engine.sorter, lanes) for lanes in (4, 8, 16, 32)},
+    **{f"sorter_{lanes}": partial(engine.sorter, lanes) for lanes in (2, 4, 8, 16, 32)},
 }
 
 

@@ -7,11 +7,13 @@ import pytest
 from pyscf import gto, scf
 
 import sw
-from hw.engine.programs import CLASSES, Kind
+from hw.engine.channel.scout import SCAN_KETS
+from hw.engine.programs import CLASSES, Angular, Kind, programs
 from hw.engine.spec import EngineSpec
 from sim.engine.predict import predict
 from sw.engine.buffers import DensityLayout, added_sums, density_words, sum_words
-from sw.engine.card import engine_job
+from sw.engine.build import jobs
+from sw.engine.card import engine_job, script_for
 from sw.engine.chains import whole_chains
 from sw.engine.devices import SIMULATED_MAX_DSP
 from sw.engine.jk import engine_jk
@@ -30,9 +32,9 @@ def water(basis="sto-3g"):
     return gto.M(atom=WATER, basis=basis)
 
 
-def two_atoms(momenta):
+def two_atoms(momenta, cart=False):
     basis = [[l, [1.1 - 0.1 * l, 1.0]] for l in momenta]
-    return gto.M(atom="He 0 0 0; He 0.4 -0.5 0.7", basis={"He": basis}, cart=True)
+    return gto.M(atom="He 0 0 0; He 0.4 -0.5 0.7", basis={"He": basis}, cart=cart)
 
 
 def chain_of_hydrogen():
@@ -96,8 +98,9 @@ def test_get_jk_takes_a_stack_of_complex_densities_of_no_symmetry():
 
 
 @pytest.mark.sweep
-def test_all_55_classes():
-    mol = two_atoms(range(4))
+@pytest.mark.parametrize("cart", [False, True])
+def test_all_55_classes(cart):
+    mol = two_atoms(range(4), cart)
     tables, build = build_for(mol)
     assert [momenta for momenta, _, _ in jobs(tables, build.pair_cutoff)] == list(CLASSES)
     assert_matrices_are_pyscfs(mol, SMALL)
@@ -107,6 +110,38 @@ def test_several_tiles_on_several_clusters_and_channels():
     mol = chain_of_hydrogen()
     assert np.bincount(Molecule.of(mol).tables.blocks.block).tolist() == [18, 18, 6, 6]
     assert_matrices_are_pyscfs(mol, SEVERAL)
+
+
+def test_classes_of_several_programs():
+    mol = two_atoms([2])
+    assert len(programs(Kind.JK, (2, 2, 2, 2), Angular.SPHERICAL)) > 1
+    assert_matrices_are_pyscfs(mol, SMALL)
+
+
+def test_ranks_share_a_build():
+    tables, build = build_for(water())
+    for rank in range(3):
+        assert_same_bits(SimulatedEngine(SMALL), tables, replace(build, rank=rank, ranks=3))
+
+
+@pytest.mark.parametrize(("matrix", "row", "column"), [(0, 1, 0), (0, 3, 2), (1, 0, 1), (1, 2, 1), (1, 3, 0)])
+def test_jobs_are_screened_by_each_of_their_six_tiles(matrix, row, column):
+    """Only one tile has levels, so a job is found only by the port on which it meets that tile."""
+    tables, build = build_for(chain_of_hydrogen(), threshold=1.0)
+    is_kept = np.zeros(build.levels.shape, bool)
+    is_kept[matrix] = np.outer(tables.blocks.block == row, tables.blocks.block == column)
+    assert_same_bits(SimulatedEngine(SMALL), tables, replace(build, levels=build.levels * is_kept))
+
+
+def test_a_job_that_the_density_empties_takes_a_few_cycles():
+    """Each pair is a chunk, so the server has several scans of kets to go through."""
+    tables, build = build_for(chain_of_hydrogen(), Kind.J)
+    tables = replace(tables, first_pair=np.arange(len(tables.shells) + 1))
+    script_for(tables, replace(build, cutoff=0), SEVERAL)  # which has all the jobs
+    engine = SimulatedEngine(SEVERAL)
+    assert not engine(tables, replace(build, levels=np.zeros_like(build.levels))).any()
+    assert tables.n_chunks > 2 * SCAN_KETS
+    assert engine.cycles * SEVERAL.channels < 6 * tables.n_chunks**2 / 2
 
 
 def test_contractions_of_any_depth():
@@ -155,13 +190,14 @@ def test_range_separation_in_all_classes():
 
 
 @pytest.mark.sweep
-def test_forces_in_all_classes():
-    assert_same_bits(SimulatedEngine(SMALL), *build_for(two_atoms(range(4)), Kind.FORCES))
+@pytest.mark.parametrize("cart", [False, True])
+def test_forces_in_all_classes(cart):
+    assert_same_bits(SimulatedEngine(SMALL), *build_for(two_atoms(range(4), cart), Kind.FORCES))
 
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES], ids=lambda kind: kind.name)
-@pytest.mark.parametrize("spec", [EngineSpec(8, 1, 1, "generic"), EngineSpec(32, 1, 1)], ids=["generic", "32 lanes"])
+@pytest.mark.parametrize("spec", [EngineSpec(8, 1, 1, "generic"), EngineSpec(32, 1, 1), EngineSpec.within(58)], ids=["generic", "32 lanes", "2 lanes"])
 def test_other_sizes_and_the_generic_target(spec, kind):
     assert_same_bits(SimulatedEngine(spec), *build_for(two_atoms([0, 1, 2]), kind))
 
