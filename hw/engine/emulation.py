@@ -15,7 +15,10 @@ from hw.rys.formulas import SHELLS
 
 _LAYOUTS = {
     "INSTRUCTION": instructions.INSTRUCTION,
-    **{name: getattr(words, name) for name in "COMMAND CHAIN BRAS KET HEADER MOVE STEP SETTINGS SCREENING DENSITY".split()},
+    **{
+        name: getattr(words, name)
+        for name in "COMMAND CHAIN BRAS KET HEADER MOVE STEP SETTINGS SCREENING DENSITY".split()
+    },
 }
 _CONSTANTS = {
     instructions: "A_DEPTH B_DEPTH C_DEPTH EXCHANGE_DEPTH ZERO CONSTANT_BITS",

@@ -38,7 +38,7 @@ INSTRUCTION = data.StructLayout(
         "c": range(C_DEPTH),
         "a_source": Source,
         "negate": 1,  # a
-        "restarts": 1,  # in a quartet's first `primitive` and `item`, c is read from ZERO: that is how running sums start
+        "restarts": 1,  # in a quartet's first `primitive` and `item`, c is read from ZERO, so running sums start
         "is_constant": 1,  # y is not computed: its upper 16 bits are the lowest 16 of the instruction, the others 0
         "writes_a": 1,
         "writes_b": 1,

@@ -1,7 +1,7 @@
 """The job of the engine's testbench, with the sums that the graphs give for it.
 
 The host's tables are out of reach here, so pairs, roots and densities are numbers of no physical meaning. One
-program of [pp|ps] runs on them. Every cluster gets a chain of one job with a quartet for each lane, and all add to the same tiles.
+program of [pp|ps] runs on them. Every cluster gets a job with a quartet for each lane, and all add to the same tiles.
 """
 
 from collections.abc import Sequence
@@ -96,7 +96,11 @@ class _Channel:
         bra = loads({Action.BRA_HEADERS: _headers(len(self._bras), 1), Action.BRA_ROWS: self._bras.view(np.uint32)})
         program = loads({Action.SCREENING: screening, Action.ROOTS: self._table.view(np.uint32), **program_loads})
         ket = loads({Action.KET_HEADERS: _headers(_KETS, _KET_DEPTH), Action.KET_ROWS: self._kets.view(np.uint32)})
-        ket += [*tiles(Action.TILE, "densities", first_tile), *tiles(Action.SUMS, "sums"), command(Action.RUN, _KETS - 1)]
+        ket += [
+            *tiles(Action.TILE, "densities", first_tile),
+            *tiles(Action.SUMS, "sums"),
+            command(Action.RUN, _KETS - 1),
+        ]
         halt = [*tiles(Action.SUMS, "sums", words=0), command(Action.HALT)]
         at_bra, at_program, at_halt = (buffer.add(command_words(each)) for each in (bra, program, halt))
         words = buffer.words

@@ -58,7 +58,9 @@ def waits(program: Program, code: Code, spec: EngineSpec) -> Waits:
         last_item = max(until_written(code.item), round_apart - after - (closing if code.closing else 0))
     last_density_written = exchange.ARRIVED + n_steps(program) * one_round + GROUP_LANES // 2
     transfer = last_density_written - (sequencer.LATENCY + 1)
-    return Waits(until_written(code.once), until_written(code.before), primitive, item, closing, after, last_item, transfer)
+    return Waits(
+        until_written(code.once), until_written(code.before), primitive, item, closing, after, last_item, transfer
+    )
 
 
 def reads_a_record(section: tuple[int, ...]) -> bool:

@@ -75,7 +75,9 @@ def predict(spec: EngineSpec, job: Job, memory: Memory) -> Prediction:
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = load(Path(__file__).with_name("predictor") / "predict.cpp", ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"])
+    library = load(
+        Path(__file__).with_name("predictor") / "predict.cpp", ["-O2", "-std=c++17", f"-DFORMATS={_formats()}"]
+    )
     library.predict.restype = ctypes.c_int64
     return library
 

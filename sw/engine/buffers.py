@@ -1,4 +1,4 @@
-"""The two buffers that change with each density: where things lie in them, and the way into one and out of the other."""
+"""The two buffers that change with each density: where things lie in them, and how they are packed and read."""
 
 from dataclasses import dataclass
 from typing import Any

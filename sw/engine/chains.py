@@ -40,7 +40,7 @@ class Chains(NamedTuple):
 
 
 def useful_pairs(tables: Tables, pair_cutoff: int) -> Indices:
-    """[chunk] how many go to the card. One that fails even beside the strongest pair need not, but no chunk is empty."""
+    """[chunk] how many go to the card. One that fails beside the strongest pair need not, but no chunk is empty."""
     is_useful = tables.tails[:, 0] >= max(pair_cutoff - tables.chunk_level.max(), 0)
     return np.maximum(np.add.reduceat(is_useful, tables.first_pair[:-1], dtype=np.int64), 1)
 

@@ -15,7 +15,9 @@ from sw.cache import cached, source_digest
 
 @cache
 def loadables(kind: Kind, momenta: Momenta, angular: Angular, spec: EngineSpec) -> list[Loadable]:
-    pairs = zip(programs(kind, momenta, angular), _compiled(kind, momenta, angular.of_class(momenta), spec.latency), strict=True)
+    pairs = zip(
+        programs(kind, momenta, angular), _compiled(kind, momenta, angular.of_class(momenta), spec.latency), strict=True
+    )
     return [Loadable.of(program, code, spec) for program, code in pairs]
 
 

@@ -37,15 +37,16 @@ def _cut(chains: Chains, costs: Costs, n_clusters: int) -> tuple[Chains, Doubles
     longest = np.maximum(np.minimum(np.cumsum(cycles) / 2, _LONGEST_SHARE * cycles.sum()) / n_clusters, _SHORTEST)
     is_long = cycles > longest
     parts, part_cycles = [chains.only(~is_long)], [cycles[~is_long]]
-    for part, cost, most in zip(*_cut_between_kets(chains.only(is_long), costs, longest[is_long]), strict=True):
-        pieces = _cut_between_bras(part, costs, round(cost / most))
+    ranges, range_cycles, most = _cut_between_kets(chains.only(is_long), costs, longest[is_long])
+    for chain, cost, count in zip(np.transpose(ranges).tolist(), range_cycles, range_cycles / most, strict=True):
+        pieces = _cut_between_bras(chain, costs, round(count))
         parts.append(pieces)
         part_cycles.append(np.full(len(pieces.bra), cost / len(pieces.bra)))
     return Chains.joined(parts), np.concatenate(part_cycles)
 
 
-def _cut_between_kets(chains: Chains, costs: Costs, longest: Doubles) -> tuple[list[Chains], Doubles, Doubles]:
-    """Each part by itself, its cycles, and the `longest` of its chain. A job joins the part that its middle lies in."""
+def _cut_between_kets(chains: Chains, costs: Costs, longest: Doubles) -> tuple[Chains, Doubles, Doubles]:
+    """The parts, their cycles, and the `longest` of their chains. A job joins the part that its middle lies in."""
     counts = chains.last_ket - chains.first_ket + 1
     chain, place = nest(counts)
     ket = chains.first_ket[chain] + place
@@ -55,14 +56,14 @@ def _cut_between_kets(chains: Chains, costs: Costs, longest: Doubles) -> tuple[l
     part = (before - before[starts(counts)][chain] + cycles / 2) // longest[chain]
     firsts = np.flatnonzero((place == 0) | (part != np.roll(part, 1)))
     parts = jobs.only(firsts)._replace(last_ket=np.maximum.reduceat(ket, firsts))
-    return [parts.only(k) for k in range(len(firsts))], np.add.reduceat(cycles, firsts), longest[chain[firsts]]
+    return parts, np.add.reduceat(cycles, firsts), longest[chain[firsts]]
 
 
-def _cut_between_bras(chain: Chains, costs: Costs, count: int) -> Chains:
-    """Into `count` pieces, or as many as its bras allow."""
+def _cut_between_bras(chain: list[int], costs: Costs, count: int) -> Chains:
+    """The fields of one chain, into `count` pieces or as many as its bras allow."""
+    bra, _, last_bra, first_ket, last_ket = chain
     firsts = np.zeros(1, np.int64)
     if count > 1:
-        work = np.cumsum(costs.bra_work(chain))
+        work = np.cumsum(costs.bra_work(bra, last_bra + 1, first_ket, last_ket))
         firsts = np.unique(np.searchsorted(work, work[-1] * np.arange(count) / count, side="right"))
-    lasts = np.append(firsts[1:] - 1, chain.last_bra)
-    return Chains(*np.broadcast_arrays(chain.bra, firsts, lasts, chain.first_ket, chain.last_ket))
+    return Chains(*np.broadcast_arrays(bra, firsts, np.append(firsts[1:] - 1, last_bra), first_ket, last_ket))

@@ -8,7 +8,7 @@ and the card puts a job's visit together from three of these. `hw/engine/words.p
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,20 @@ from hw.engine.commands import command, command_words
 from hw.engine.limits import BLOCK_FUNCTIONS, EXCHANGE_PORTS, PORTS
 from hw.engine.loadable import Loadable
 from hw.engine.packing import Buffer, Slots, as_words, packed
-from hw.engine.programs import Kind
+from hw.engine.programs import Kind, Momenta
 from hw.engine.roots import Rule
 from hw.engine.spec import EngineSpec
-from hw.engine.words import BEAT_BITS, BEATS_PER_WORD, CHAIN, HEADER, KET_WORDS, SLOT_BITS, SLOTS_PER_WORD, TILE_WORDS, Action
+from hw.engine.words import (
+    BEAT_BITS,
+    BEATS_PER_WORD,
+    CHAIN,
+    HEADER,
+    KET_WORDS,
+    SLOT_BITS,
+    SLOTS_PER_WORD,
+    TILE_WORDS,
+    Action,
+)
 from hw.lib.words import FLOATS_PER_WORD, Words
 from sw.engine.buffers import DensityLayout, in_whole_bursts
 from sw.engine.chains import Chains, useful_pairs
@@ -44,49 +54,63 @@ def scripted(
     tables: Tables, layout: DensityLayout, kind: Kind, spec: EngineSpec, pair_cutoff: int, chains: Chains
 ) -> Script:
     """For any density whose `pair_cutoff` is at least this one."""
-    buffer, tiles = Buffer(), _Tiles(tables, layout, kind)
-    ket_commands = buffer.add(np.zeros((tables.n_chunks * KET_WORDS, FLOATS_PER_WORD), np.uint32))
-    bra_commands = buffer.add(np.zeros((tables.n_chunks, FLOATS_PER_WORD), np.uint32))
-    halt = buffer.add(command_words([*tiles.released(), command(Action.HALT)]))
-    programs = _Programs(buffer, layout)
-    placed = {
-        momenta: programs.add(loadables(kind, momenta, tables.blocks.angular, spec))
-        for momenta, _ in chains.by_class(tables, layout.kets)
-    }
+    classes = [momenta for momenta, _ in chains.by_class(tables, layout.kets)]
+    programs = {momenta: loadables(kind, momenta, tables.blocks.angular, spec) for momenta in classes}
+    words, places = _table_words(tables, layout, kind, programs, pair_cutoff)
+    queues = dealt(chains, Costs(tables, layout.kets, kind, spec, pair_cutoff), spec)
+    return Script(words, [_chain_words(tables, layout, places, queue) for queue in queues])
 
+
+class _Places(NamedTuple):
+    """Where `tables` has the commands that a chain names."""
+
+    first_bra: int
+    halt: int
+    programs: dict[Momenta, range]
+
+
+def _table_words(
+    tables: Tables, layout: DensityLayout, kind: Kind, programs: dict[Momenta, list[Loadable]], pair_cutoff: int
+) -> tuple[Words, _Places]:
+    buffer, tiles = Buffer(), _Tiles(tables, layout, kind)
+    buffer.add(np.zeros((tables.n_chunks * KET_WORDS, FLOATS_PER_WORD), np.uint32))
+    first_bra = buffer.add(np.zeros((tables.n_chunks, FLOATS_PER_WORD), np.uint32))
+    halt = buffer.add(command_words([*tiles.released(), command(Action.HALT)]))
+    writer = _Programs(buffer, layout)
+    places = _Places(first_bra, halt, {momenta: writer.add(of_class) for momenta, of_class in programs.items()})
+
+    # The pairs are most of the buffer, so they are written straight to their place.
     pairs = _Pairs.of(tables, pair_cutoff, first_word=len(buffer))
     words = np.zeros((pairs.end, FLOATS_PER_WORD), np.uint32)
     words[: len(buffer)] = buffer.words
     pairs.write(tables, words)
-    as_bras = command_words([*pairs.loads(Action.BRA_HEADERS, Action.BRA_ROWS), *tiles.of_bras()])
-    run = command(Action.RUN, pairs.count - 1)
-    as_kets = [*pairs.loads(Action.KET_HEADERS, Action.KET_ROWS), *tiles.of_kets(), run]
-    words[bra_commands:][: len(as_bras)] = as_bras
-    words[ket_commands:][: KET_WORDS * len(as_bras)] = command_words([each[layout.kets] for each in as_kets], KET_WORDS)
 
-    def script(queue: Chains) -> Words:
-        first_program, n_programs = np.zeros((2, len(queue.bra)), np.int64)
-        for momenta, members in queue.by_class(tables, layout.kets):
-            first_program[members], n_programs[members] = placed[momenta]
-        fields = _chain_fields(tables, layout, queue)
-        fields |= {"bra_commands": bra_commands + queue.bra, "program_commands": first_program, "last_program": n_programs - 1}
-        last = {"bra_commands": [halt], "halts": 1}
-        return as_words(np.vstack([packed(CHAIN, each, SLOTS_PER_WORD) for each in (fields, last)]))
-
-    queues = dealt(chains, Costs(tables, layout.kets, kind, spec, pair_cutoff), spec)
-    return Script(words, [script(queue) for queue in queues])
+    as_bras = [*pairs.loads(Action.BRA_HEADERS, Action.BRA_ROWS), *tiles.of_bras()]
+    as_kets = [*pairs.loads(Action.KET_HEADERS, Action.KET_ROWS), *tiles.of_kets()]
+    as_kets.append(command(Action.RUN, pairs.n_pairs - 1))
+    words[first_bra:][: tables.n_chunks] = command_words(as_bras)
+    words[: KET_WORDS * tables.n_chunks] = command_words([each[layout.kets] for each in as_kets], KET_WORDS)
+    return words, places
 
 
-def _chain_fields(tables: Tables, layout: DensityLayout, chains: Chains) -> dict[str, Any]:
+def _chain_words(tables: Tables, layout: DensityLayout, places: _Places, chains: Chains) -> Words:
+    first_program, n_programs = np.zeros((2, len(chains.bra)), np.int64)
+    for momenta, members in chains.by_class(tables, layout.kets):
+        first_program[members], n_programs[members] = places.programs[momenta].start, len(places.programs[momenta])
     is_diagonal = chains.bra == layout.kets[chains.first_ket]
-    return {
+    fields = {
+        "bra_commands": places.first_bra + chains.bra,
         "bras": {"first": chains.first_bra, "last": chains.last_bra, "is_diagonal": is_diagonal},
         "level": tables.tails[tables.first_pair[chains.bra] + chains.first_bra, 0],
         "first_ket": chains.first_ket,
         "last_ket": chains.last_ket,
         "cutoffs": layout.first_cutoffs + layout.row_of_chunk[chains.bra] * layout.cutoff_words,
         "cutoff_words": layout.cutoff_words,
+        "program_commands": first_program,
+        "last_program": n_programs - 1,
     }
+    halt = {"bra_commands": [places.halt], "halts": 1}
+    return as_words(np.vstack([packed(CHAIN, each, SLOTS_PER_WORD) for each in (fields, halt)]))
 
 
 class _Tiles:
@@ -140,15 +164,18 @@ class _Programs:
         self._buffer, self._screening = buffer, command(Action.SCREENING, layout.screening, 1, "densities")
         self._roots: dict[Rule, Slots] = {}
 
-    def add(self, programs: list[Loadable]) -> tuple[int, int]:
-        """The offset of the commands of one class's first program, and the number of programs."""
+    def add(self, programs: list[Loadable]) -> range:
+        """Those of one class. Returns the offsets of their commands."""
         commands = [command_words(self._commands(each)) for each in programs]
-        return self._buffer.add(np.vstack(commands)), len(programs)
+        first = self._buffer.add(np.vstack(commands))
+        return range(first, first + len(programs))
 
     def _commands(self, loadable: Loadable) -> list[Slots]:
         if (rule := loadable.program.rule) not in self._roots:
             entries = root_table(rule).reshape(-1, root_table(rule).shape[-1]).view(np.uint32)
-            self._roots[rule] = self._load(Action.ROOTS, np.pad(entries, ((0, 0), (0, FLOATS_PER_WORD - entries.shape[1]))))
+            self._roots[rule] = self._load(
+                Action.ROOTS, np.pad(entries, ((0, 0), (0, FLOATS_PER_WORD - entries.shape[1])))
+            )
         return [self._screening, self._roots[rule], *(self._load(*load) for load in loadable.loads.items())]
 
     def _load(self, action: Action, words: Words) -> Slots:
@@ -158,7 +185,7 @@ class _Programs:
 class _Pairs(NamedTuple):
     """Where the useful pairs of each chunk lie."""
 
-    count: Indices
+    n_pairs: Indices
     headers: Indices
     header_words: Indices
     rows: Indices
@@ -168,7 +195,9 @@ class _Pairs(NamedTuple):
     @classmethod
     def of(cls, tables: Tables, pair_cutoff: int, first_word: int) -> "_Pairs":
         count, first = useful_pairs(tables, pair_cutoff), tables.first_pair[:-1]
-        lengths = np.column_stack([-(-count // BEATS_PER_WORD), tables.first_row[first + count] - tables.first_row[first]])
+        lengths = np.column_stack(
+            [-(-count // BEATS_PER_WORD), tables.first_row[first + count] - tables.first_row[first]]
+        )
         room = in_whole_bursts(lengths.ravel())
         headers, rows = (first_word + starts(room)).reshape(-1, 2).T
         return cls(count, headers, lengths[:, 0], rows, lengths[:, 1], first_word + int(room.sum()))
@@ -182,7 +211,7 @@ class _Pairs(NamedTuple):
             headers = _headers(tables, some)
             for chunk in range(some.start, some.stop):
                 pair = tables.first_pair[chunk]
-                own = headers[pair - tables.first_pair[some.start] :][: self.count[chunk]]
+                own = headers[pair - tables.first_pair[some.start] :][: self.n_pairs[chunk]]
                 beats[self.headers[chunk] * BEATS_PER_WORD :][: len(own)] = own
                 rows = tables.rows[tables.first_row[pair] :][: self.row_words[chunk]]
                 words[self.rows[chunk] :][: len(rows)] = rows.view(np.uint32)

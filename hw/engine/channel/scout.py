@@ -6,7 +6,17 @@ from amaranth.lib.wiring import In, Out
 
 from hw.engine.channel.dispenser import DELIVERY, brings
 from hw.engine.cluster.ports import flag_after, load_port, loaded_ram
-from hw.engine.words import BLOCK, CHAIN, CUTOFF_BITS, KET, KET_NUMBER, LEVEL_SUM_BITS, SLOT_BITS, SLOTS_PER_WORD, Action
+from hw.engine.words import (
+    BLOCK,
+    CHAIN,
+    CUTOFF_BITS,
+    KET,
+    KET_NUMBER,
+    LEVEL_SUM_BITS,
+    SLOT_BITS,
+    SLOTS_PER_WORD,
+    Action,
+)
 from hw.lib.memory.avalon import BURST_WORDS
 from hw.lib.parts.block import Block
 from hw.lib.parts.delay import delayed, register
@@ -50,7 +60,9 @@ class Scout(Block):
         ket, place = KET(delivery.word[: KET.size]), delivery.load.address[: FIND["ket"].width]
         brings_cutoffs, brings_ket = brings(delivery, Action.CUTOFFS), brings(delivery, Action.KETS)
 
-        by_blocks = [self._cutoff(m, shell, block, brings_cutoffs) for shell, block in zip("cd", ket.blocks, strict=True)]
+        by_blocks = [
+            self._cutoff(m, shell, block, brings_cutoffs) for shell, block in zip("cd", ket.blocks, strict=True)
+        ]
         exchange = register(m, _smaller(*by_blocks), "exchange_cutoff")
         pair_cutoff = register(m, _smaller(exchange, delayed(m, ket.pair_cutoff, 3, "own_cutoff")), "pair_cutoff")
         both = register(m, delayed(m, ket.level, 3, "level") + chain.level, "levels")

@@ -33,7 +33,7 @@ class Exchange(Block):
 
     The densities are for the batch in the transfer's slot, and the results those of the batch before, whose slot is
     then `freed`. `density_write` has a bit for each group; it and the two addresses go to the groups' `access`.
-    The two movers of a twin port meet their tiles together: to read in the first one's cycle, and to add in the second's.
+    A twin port's movers meet their tiles together: to read in the first one's cycle, and to add in the second's.
     """
 
     def __init__(self, lanes: int) -> None:

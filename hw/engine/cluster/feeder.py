@@ -67,12 +67,16 @@ def timing(target: str) -> Timing:
     argument_graph = roots.argument_graph(in_logic=True)
     due = record.arrivals | {"segment": min(record.arrivals[name] for name in roots.TABLE_FIELDS) - 1}
     earliest = min(due[name] for name in argument_graph.outputs)
-    argument = schedule(argument_graph, 1, numbers, {name: {due[name] - earliest: name} for name in argument_graph.outputs})
+    argument = schedule(
+        argument_graph, 1, numbers, {name: {due[name] - earliest: name} for name in argument_graph.outputs}
+    )
 
     record_start = 1 + argument.latency - earliest
     first_field = record_start + record.latency + 1
     arrivals = {name: 1 + cycle for name, cycle in argument.arrivals.items() if name != "blur"}
-    arrivals |= {name: record_start + cycle for name, cycle in record.arrivals.items() if name not in argument_graph.outputs}
+    arrivals |= {
+        name: record_start + cycle for name, cycle in record.arrivals.items() if name not in argument_graph.outputs
+    }
     arrivals |= {name: first_field + f - 1 for f, name in enumerate(roots.EXPONENT_FIELDS.values())}
     return Timing(argument, record, {name: cycle - 1 for name, cycle in arrivals.items()}, first_field)
 
@@ -181,7 +185,7 @@ def _read(
     m: Module, name: str, load: wiring.PureInterface, reads: Mapping[str, int], addresses: Mapping[int, Value]
 ) -> dict[str, Value]:
     """The fields that `load` has brought, each a cycle after its read. Those of one cycle share a RAM."""
-    fields = {}
+    fields: dict[str, Value] = {}
     for cycle in sorted(set(reads.values())):
         together = [field for field in reads if reads[field] == cycle]
         content = Cat(load.data[field] for field in together)

@@ -42,7 +42,9 @@ class _Compiler:
         self._homes: dict[str | float, Home] = dict(self._constants.items())
         self._homes |= {name: Home(c=address) for address, name in enumerate(sums, ZERO + 1)}
         self._densities: Homes = {
-            density_name(move.port, move.element): Home(a=density_address(move.mover, move.step), source=Source.EXCHANGE)
+            density_name(move.port, move.element): Home(
+                a=density_address(move.mover, move.step), source=Source.EXCHANGE
+            )
             for move in moves(program.reads)
         }
 

@@ -12,7 +12,16 @@ cuts      a class that does not fit a lane's registers is cut into several progr
 from hw.engine.programs.angular import Angular
 from hw.engine.programs.cuts import CLASSES, PAIR_CLASSES, programs
 from hw.engine.programs.kinds import Kind
-from hw.engine.programs.program import SECTIONS, Momenta, Place, Places, Program, density_name, result_name, running_sums
+from hw.engine.programs.program import (
+    SECTIONS,
+    Momenta,
+    Place,
+    Places,
+    Program,
+    density_name,
+    result_name,
+    running_sums,
+)
 
 __all__ = [
     "CLASSES",

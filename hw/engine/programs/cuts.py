@@ -66,7 +66,9 @@ def _programs(kind: Kind, momenta: Momenta, angular: Angular) -> tuple[Program, 
 
     def operations(bra: _Cut, ket: _Cut) -> float:
         recurrence = 2 * sum(first * second for first, second in zip(bra.factors, ket.factors, strict=True))
-        quadrature = 5 * bra.sums * ket.sums if kind.differentiates else bra.sums * ket.sums + bra.products * ket.products
+        quadrature = (
+            5 * bra.sums * ket.sums if kind.differentiates else bra.sums * ket.sums + bra.products * ket.products
+        )
         closing = bra.transfers * ket.sums + ket.transfers * bra.functions
         n_programs = len(bra.sides) * len(ket.sides)
         item = recurrence + quadrature + 50 * n_programs
@@ -103,4 +105,6 @@ def _parts(l: int, angular: Angular) -> list[list[Part]]:
     """The ways to cut a shell's components into runs of about equal length."""
     components = angular.components(l)
     n = len(components)
-    return [[Part(angular, components[n * k // count : n * (k + 1) // count]) for k in range(count)] for count in _PARTS[l]]
+    return [
+        [Part(angular, components[n * k // count : n * (k + 1) // count]) for k in range(count)] for count in _PARTS[l]
+    ]

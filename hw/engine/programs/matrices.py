@@ -65,7 +65,7 @@ class MatrixProgram(Program):
     @cached_property
     def _names(self) -> dict[Integral, str]:
         """Where `after` finds each integral: in its running sum, if `closing` has nothing to do for it."""
-        names = {}
+        names: dict[Integral, str] = {}
         for bra, ket in itertools.product(self.bra.functions, self.ket.functions):
             in_bra, in_ket = self.bra.unchanged(bra), self.ket.unchanged(ket)
             if in_bra and in_ket and not self.rule.has_lead:
@@ -102,7 +102,9 @@ class MatrixProgram(Program):
             return value + given[_lead_name(added(*integral))] if self._has_lead(integral) else value
 
         bra, ket = self.bra, self.ket
-        AB, CD = ([given[f"C{second}{axis}"] - given[f"C{first}{axis}"] for axis in AXES] for first, second in ("ab", "cd"))
+        AB, CD = (
+            [given[f"C{second}{axis}"] - given[f"C{first}{axis}"] for axis in AXES] for first, second in ("ab", "cd")
+        )
         if len(bra.functions) * len(ket.summed) <= len(ket.functions) * len(bra.summed):
             half = {cd: bra.finished({ab: contracted(ab + cd) for ab in bra.summed}, AB) for cd in ket.summed}
             rows = {ij: ket.finished({cd: half[cd][ij] for cd in ket.summed}, CD) for ij in bra.functions}

@@ -42,7 +42,7 @@ class _Bench:
         rng = np.random.default_rng(random.getrandbits(32))
         self._first_ket = random.choice([0, len(KET_NUMBER) // 2 - SCAN_KETS, len(KET_NUMBER) - _KETS])
         self._n_blocks = random.choice([3, CUTOFFS_PER_WORD + 1, len(BLOCK)])
-        self._kets = {
+        self._kets: dict[str, Any] = {
             "level": rng.integers(495, 505, _KETS),
             "blocks": list(rng.integers(self._n_blocks, size=(2, _KETS))),
             "pair_cutoff": rng.integers(990, 1100, _KETS),
@@ -144,7 +144,8 @@ async def random_chains_in_one_job_after_another(dut: Any) -> None:
     for _ in range(3):
         bench = _Bench(dut)
         for _ in range(8):
-            bench.add_chain(*sorted(random.choices(range(_KETS), k=2)), programs=random.choice([1, 1, 3]))
+            first, last = sorted(random.choices(range(_KETS), k=2))
+            bench.add_chain(first, last, programs=random.choice([1, 1, 3]))
         jobs += await bench.run()
     assert jobs > 0
 

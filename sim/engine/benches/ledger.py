@@ -48,7 +48,7 @@ def _passed_on(visit: list[Fields], held: dict[tuple[int, int], Fields]) -> list
         held[action.value, command["port"]] = extent
         if action is Action.SUMS:
             passed += [command | old] * (old != extent and old["words"] > 0)
-        elif action in ENDS_VISIT or action not in (Action.NOTHING, Action.ROW) and old != extent:
+        elif action in ENDS_VISIT or (action not in (Action.NOTHING, Action.ROW) and old != extent):
             passed.append(command)
     return passed
 

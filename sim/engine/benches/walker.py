@@ -54,7 +54,9 @@ class _Bench:
         count = len(expected)
         self._set_screening()
         chosen = {"first": first_bra, "last": last_bra, "is_diagonal": is_diagonal}
-        dut.job.value = JOB.const({"bras": chosen, "last_ket": last_ket, "pair_cutoff": self.build.pair_cutoff}).as_bits()
+        dut.job.value = JOB.const(
+            {"bras": chosen, "last_ket": last_ket, "pair_cutoff": self.build.pair_cutoff}
+        ).as_bits()
         levels = cocotb.start_soon(self._give_levels())
         dut.start.value = 1
         await RisingEdge(dut.clk)

@@ -11,8 +11,8 @@ from hw.engine.spec import EngineSpec
 from hw.lib.words import FLOATS_PER_WORD
 from sw.devices import Job
 from sw.engine.blocks import Shell
-from sw.engine.build import Build, Sums
 from sw.engine.buffers import density_words, sum_words
+from sw.engine.build import Build, Sums
 from sw.engine.card import engine_job, script_for
 from sw.engine.levels import levels_of, product_level
 from sw.engine.reference import run_reference

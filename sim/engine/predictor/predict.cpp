@@ -56,7 +56,8 @@ class Server {
     profile.memory += traffic.now - cluster.idle_at;
     cluster.idle_at = traffic.now;
     if (!cluster.is_halted)
-      cluster.idle_at += Job(machine, cluster.loaded, find.pair_cutoff, profile).run(CHAIN_bras.of(cluster.chain), last_ket);
+      cluster.idle_at +=
+          Job(machine, cluster.loaded, find.pair_cutoff, profile).run(CHAIN_bras.of(cluster.chain), last_ket);
     traffic.step(SETTLING_CYCLES);
     traffic.step_while([&] { return traffic.is_flushing(); });
     return traffic.now;
@@ -64,7 +65,8 @@ class Server {
 
  private:
   // The cycles that a signal takes from one part to the next.
-  static constexpr int TO_GUIDE = 3, TO_OPENED = 2, TO_FINDS = SCOUT_LATENCY + 1, TO_LEDGER = 3, TO_ORDERS = 5, TO_RUN = 3;
+  static constexpr int TO_GUIDE = 3, TO_OPENED = 2, TO_FINDS = SCOUT_LATENCY + 1, TO_LEDGER = 3, TO_ORDERS = 5,
+                       TO_RUN = 3;
 
   Slots word(int buffer, int64_t offset) const { return buffers[buffer] + offset * SLOTS_PER_WORD; }
 
@@ -92,7 +94,8 @@ class Server {
   }
 
   void scan(Cluster& cluster) {
-    const int first = cluster.scan * SCAN_KETS, last = std::min(first + SCAN_KETS - 1, CHAIN_last_ket.of(cluster.chain));
+    const int first = cluster.scan * SCAN_KETS,
+              last = std::min(first + SCAN_KETS - 1, CHAIN_last_ket.of(cluster.chain));
     traffic.queue(CUTOFFS, CHAIN_cutoff_words.of(cluster.chain));
     traffic.queue(KETS, (last - first) / SLOTS_PER_WORD + 1);
     await_words();
@@ -103,7 +106,8 @@ class Server {
       const Slots ket = buffers[DENSITIES_BUFFER] + number;
       const auto beside = [&](int shell) { return Field{0, CUTOFF_BITS}.of(row, KET_blocks.of(ket, shell)); };
       const int pair_cutoff = std::min({KET_pair_cutoff.of(ket), beside(0), beside(1)});
-      if (CHAIN_level.of(cluster.chain) + KET_level.of(ket) >= pair_cutoff) cluster.finds.push_back({number, pair_cutoff});
+      if (CHAIN_level.of(cluster.chain) + KET_level.of(ket) >= pair_cutoff)
+        cluster.finds.push_back({number, pair_cutoff});
     }
   }
 

@@ -97,7 +97,9 @@ class Traffic {
     arrivals.pop_front();
     reserved--;
     old += order.action == SUMS;
-    next_word = now + (IN_BEATS >> order.action & 1 ? BEATS_PER_WORD : IN_SLOTS >> order.action & 1 ? SLOTS_PER_WORD : 1);
+    next_word = now + (IN_BEATS >> order.action & 1   ? BEATS_PER_WORD
+                       : IN_SLOTS >> order.action & 1 ? SLOTS_PER_WORD
+                                                      : 1);
     if (--order.words_left == 0) orders.pop_front(), next_word++;
   }
 

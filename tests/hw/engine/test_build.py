@@ -26,7 +26,7 @@ def test_the_manifest_describes_the_build(built):
     assert (manifest["format_version"], manifest["clock_mhz"]) == (FORMAT_VERSION, 200)
     assert (manifest["design"], manifest["top"]) == ("engine", "erigen_engine")
     assert {"lanes": 4, "clusters": 1, "channels": 1, "target": "stratix10"}.items() <= manifest["identity"].items()
-    assert manifest["resources"]["dsp"] == EngineSpec.within(60).dsp == 58
+    assert manifest["resources"]["dsp"] == EngineSpec.within(60).dsp == 60
     verilog = "".join((folder / name).read_text() for name in manifest["files"])
     assert "module erigen_engine(" in verilog and "ch0_script_address" in verilog and "ch1_" not in verilog
 
@@ -41,7 +41,7 @@ def test_a_build_has_its_projects_and_a_labelled_datasheet(built):
         assert (folder / name).is_file()
     (constraints,) = folder.rglob("*.sdc")
     assert "-period 5.000" in constraints.read_text()
-    for fact in ("58 blocks (counted)", "projected at 200 MHz", f"written  {folder}"):
+    for fact in ("60 blocks (counted)", "projected at 200 MHz", f"written  {folder}"):
         assert fact in datasheet
     assert "% of the 9,094 M20Ks" in datasheet and "fallback" not in datasheet
 
@@ -68,7 +68,7 @@ def test_a_larger_budget_never_gives_fewer_lanes():
     specs = [EngineSpec.within(budget) for budget in budgets]
     assert all(spec.dsp <= budget for spec, budget in zip(specs, budgets, strict=True))
     lanes = [spec.lanes * spec.n_clusters for spec in specs]
-    assert lanes == sorted(lanes) and lanes[0] == 4
+    assert lanes == sorted(lanes) and lanes[0] == 2
     assert specs[-1] == EngineSpec.within() == EngineSpec.within(10**6) == EngineSpec(lanes=48, clusters=6, channels=4)
 
 

@@ -12,7 +12,7 @@ from hw.errors import ErigenError
 from sim import bench
 
 WATER = Path(__file__).parents[3] / "examples/water.xyz"
-SMALL_JOB = ("--engine", WATER, "--basis", "sto-3g", "--max-dsp", 70)
+SMALL_JOB = ("--engine", WATER, "--basis", "sto-3g", "--max-dsp", 72)
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def command(monkeypatch, capsys):
 
 def test_the_json_object_adds_up(command):
     report = json.loads(command(*SMALL_JOB, "--clock", 200, "--json"))
-    assert (report["functions"], report["lanes"], report["dsp"], report["simulated"]) == (7, 16, 70, False)
+    assert (report["functions"], report["lanes"], report["dsp"], report["simulated"]) == (7, 16, 72, False)
     assert report["cycles"] == report["predicted_cycles"] > 0 and report["m20k"] > 0
     assert report["kernel_seconds"] == report["cycles"] / 200e6
     assert report["projected_seconds"] == pytest.approx(sum(report[f"{x}_seconds"] for x in ("host", "pcie", "kernel")))

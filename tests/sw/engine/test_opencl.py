@@ -159,5 +159,5 @@ def test_the_testbenchs_job_gives_its_expected_sums(pocl):
 
 def test_a_missing_bitstream_is_named_at_once(pocl, monkeypatch):
     monkeypatch.setenv("ERIGEN_BITSTREAMS", "elsewhere")
-    with pytest.raises(ErigenError, match=r"no bitstream for the engine of 70 DSPs .*hw.build --engine --max-dsp 70`"):
+    with pytest.raises(ErigenError, match=r"no bitstream for the engine of 72 DSPs .*hw.build --engine --max-dsp 72`"):
         open_engine("opencl", 72)

@@ -124,7 +124,7 @@ def test_ranks_share_a_build():
         assert_same_bits(SimulatedEngine(SMALL), tables, replace(build, rank=rank, ranks=3))
 
 
-@pytest.mark.parametrize(("matrix", "row", "column"), [(0, 1, 0), (0, 3, 2), (1, 0, 1), (1, 2, 1), (1, 3, 0)])
+@pytest.mark.parametrize(("matrix", "row", "column"), [(0, 1, 1), (0, 2, 0), (1, 0, 1), (1, 2, 1), (1, 3, 0)])
 def test_jobs_are_screened_by_each_of_their_six_tiles(matrix, row, column):
     """Only one tile has levels, so a job is found only by the port on which it meets that tile."""
     tables, build = build_for(chain_of_hydrogen(), threshold=1.0)
@@ -176,7 +176,9 @@ def test_neither_the_order_of_jobs_nor_the_memory_changes_a_bit_and_cycles_are_a
     layout = DensityLayout.of(tables, ranks=1)
     chains = whole_chains(tables, layout.kets, build.pair_cutoff)
     script = scripted(tables, layout, build.kind, spec, build.pair_cutoff, chains)
-    script = replace(script, channels=[np.vstack([own[-2::-1], own[-1:]]) for own in script.channels])  # the halt is last
+    script = replace(
+        script, channels=[np.vstack([own[-2::-1], own[-1:]]) for own in script.channels]
+    )  # the halt is last
     outputs = list(np.empty((spec.channels, sum_words(tables), 16), np.uint32))
     job, engine = engine_job(script, density_words(tables, build, 0), outputs), SimulatedEngine(spec, memory)
     engine.run_job(job)
@@ -197,7 +199,11 @@ def test_forces_in_all_classes(cart):
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES], ids=lambda kind: kind.name)
-@pytest.mark.parametrize("spec", [EngineSpec(8, 1, 1, "generic"), EngineSpec(32, 1, 1), EngineSpec.within(58)], ids=["generic", "32 lanes", "2 lanes"])
+@pytest.mark.parametrize(
+    "spec",
+    [EngineSpec(8, 1, 1, "generic"), EngineSpec(32, 1, 1), EngineSpec.within(58)],
+    ids=["generic", "32 lanes", "2 lanes"],
+)
 def test_other_sizes_and_the_generic_target(spec, kind):
     assert_same_bits(SimulatedEngine(spec), *build_for(two_atoms([0, 1, 2]), kind))
 
