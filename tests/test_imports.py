@@ -30,7 +30,8 @@ MAY_IMPORT = {
     "sw.simulation": [*_LIB, "hw.platform", *_HOST_BASICS, "sw.devices"],
     **{name: [*_HOST_BASICS, "sw.rys"] for name in ("sw.grid", "sw.fit")},
     "sw.kernel": [*_HOST, "hw.kernel"],
-    "sw.engine": [*_HOST, "hw.engine", "sw.chem"],
+    **{name: [*_HOST_BASICS, "sw.rys"] for name in ("sw.densities", "sw.family")},
+    "sw.engine": [*_HOST, "hw.engine", "sw.densities", "sw.family"],
     "sw": ["hw"],
     **dict.fromkeys(["sim.runner", "sim.lint", "sim.vectors", "sim.pipelines"], _SIMULATION),
     **dict.fromkeys(_BENCH_PARTS, (*_SIMULATION, *_BENCH_PARTS)),
@@ -38,7 +39,7 @@ MAY_IMPORT = {
     "sim": ["hw", "sw"],
     "erigen": ["hw", "sw", "sim"],
 }
-MAY_NOT_IMPORT = {"sim.engine": ["hw.kernel", "sw.kernel"], "sw.engine": ["sw.chem.store"]}
+MAY_NOT_IMPORT = {"sim.engine": ["hw.kernel", "sw.kernel"]}
 
 
 def within(module, package):
@@ -92,6 +93,7 @@ def test_every_module_keeps_to_its_layer():
         ("hw.build", "import sw"),
         ("sw.engine.jobs", "from sw.kernel import feeds"),
         ("sw.engine.jobs", "from hw.kernel.spec import KernelSpec"),
+        ("sw.engine.molecule", "from sw.chem.shells import Basis"),
         ("sw.devices.opencl", "from sw import int2e"),
         ("sim.engine.bench", "from sw.kernel.emitted import emitted"),
         ("sim.runner", "from sim.benches.suite import check"),

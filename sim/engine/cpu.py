@@ -30,12 +30,12 @@ def measure(
     """Neither side's time for a build includes its set-up for the geometry, nor any compiling."""
     from pyscf import lib, scf
 
+    from sw.chem.direct.molecule import molecule_of
     from sw.engine.jk import THRESHOLD, engine_jk
     from sw.engine.model import run_model
-    from sw.engine.molecule import Molecule
 
     threshold = THRESHOLD if threshold is None else threshold
-    setup, molecule = _timed(partial(Molecule.of, mol))
+    setup, molecule = _timed(partial(molecule_of, mol))
     build = partial(engine_jk, molecule, partial(run_model, threads=threads), dm, threshold=threshold)
     first, _ = _timed(build)
     best, found = _best(build)

@@ -40,10 +40,10 @@ def measure_gradient(mol: Any, dm: Doubles, spec: EngineSpec) -> tuple[Report, D
     """The pair tables do not count, since the SCF has made them."""
     from sim.engine.geometry import on_card
     from sim.engine.stopwatch import Stopwatch, TimedEngine
+    from sw.chem.direct.molecule import molecule_of
     from sw.chem.forces.two_electron import Interaction, two_electron_gradient
-    from sw.engine.molecule import Molecule
 
-    molecule, watch = Molecule.of(mol), Stopwatch("host")
+    molecule, watch = molecule_of(mol), Stopwatch("host")
     for _ in ("to load the programs", "to be timed"):
         watch.restart()
         gradient = two_electron_gradient(molecule, TimedEngine(watch=watch), mol.natm, dm, [Interaction(0, 1, 1)])

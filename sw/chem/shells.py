@@ -1,8 +1,8 @@
 """The basis functions of a molecule: everything that its two-electron integrals depend on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,24 +13,14 @@ from scipy.sparse.csgraph import connected_components
 
 from hw.errors import ErigenError
 from hw.rys.quartet import SHELL_LETTERS, components
-from sw.ragged import spread
+from sw.family import Family
+from sw.ragged import spread, starts
 from sw.rys import Doubles
 
 Indices = NDArray[np.int64]
 
 _HIGHER_LETTERS = dict(enumerate("ghiklmn", start=len(SHELL_LETTERS)))
 _EXPONENT_DECADES = (12, 10, 6, 4)  # from 1, for s to f: further out, the engine's float32 underflows or overflows
-
-
-@dataclass(frozen=True)
-class Family:
-    """The contracted shells of one centre and angular momentum that share primitives."""
-
-    l: int
-    center: Doubles  # [3] bohr
-    exponents: Doubles  # [primitive]
-    coefficients: Doubles  # [primitive, shell]
-    first_functions: Indices  # [shell] where each starts among the molecule's functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +35,14 @@ class Basis:
 
     @classmethod
     def of(cls, mol: Any) -> "Basis":
+        """For the store's kernels, which refuse some molecules."""
         require_molecule(mol)
         if obstacle := beyond_the_kernels(mol):
             raise ErigenError(f"{obstacle}: only direct mode serves it (sw.get_jk, jk='direct' or --jk direct)")
+        return cls.unchecked(mol)
+
+    @classmethod
+    def unchecked(cls, mol: Any) -> "Basis":
         entries = range(mol.nbas)
         return cls(
             bool(mol.cart),
@@ -73,27 +68,51 @@ class Basis:
                 return names.get(field.name, "set of atoms or basis")
         return None
 
-    def families(self) -> Iterator[Family]:
-        """Shells that share an exponent are joined, so each primitive is computed once however the basis lists it."""
+    def families(self, entries: Iterable[int] | None = None) -> Iterator[Family]:
+        """Of some entries, or of all.
+
+        Shells that share an exponent are joined, so each primitive is computed once however the basis lists it.
+        """
         places: dict[tuple[int, bytes], list[tuple[int, Doubles, Doubles]]] = {}
-        function = primitive = coefficient = 0
-        for center, (l, depth, shells) in zip(self.centers, self.shapes.tolist(), strict=True):
-            exponents = self.exponents[primitive : primitive + depth]
-            for column in self.coefficients[coefficient : coefficient + depth * shells].reshape(depth, shells).T:
-                places.setdefault((l, center.tobytes()), []).append((function, exponents, column))
-                function += self.shell_size(l)
-            primitive, coefficient = primitive + depth, coefficient + depth * shells
+        for entry in range(len(self.shapes)) if entries is None else entries:
+            l, depth, shells = self.shapes[entry].tolist()
+            function, primitive, coefficient = self._starts[entry].tolist()
+            exponents, members = (
+                self.exponents[primitive:][:depth],
+                places.setdefault((l, self.centers[entry].tobytes()), []),
+            )
+            for shell, column in enumerate(self.coefficients[coefficient:][: depth * shells].reshape(depth, shells).T):
+                members.append((function + shell * self.shell_size(l), exponents, column))
 
         for (l, place), members in places.items():
-            exponents = np.unique(np.concatenate([own for _, own, _ in members]))
-            table = np.zeros((len(exponents), len(members)))
-            for shell, (_, own, column) in enumerate(members):
-                np.add.at(table[:, shell], np.searchsorted(exponents, own), column)
             firsts = np.array([first for first, _, _ in members])
-            count, labels = connected_components((table != 0).T @ (table != 0))
-            for joined in (labels == label for label in range(count)):
-                if (used := table[:, joined].any(axis=1)).any():
-                    yield Family(l, np.frombuffer(place), exponents[used], table[used][:, joined], firsts[joined])
+            for exponents, table, joined in _joined(
+                tuple((own.tobytes(), column.tobytes()) for _, own, column in members)
+            ):
+                yield Family(l, np.frombuffer(place), exponents, table, firsts[joined])
+
+    @cached_property
+    def _starts(self) -> Indices:
+        """[entry, 3] its first function, exponent and coefficient"""
+        momenta, depths, shells = self.shapes.T
+        sizes = np.array([self.shell_size(l) for l in range(momenta.max() + 1)])[momenta]
+        return np.column_stack([starts(sizes * shells), starts(depths), starts(depths * shells)])
+
+
+@lru_cache(maxsize=1024)
+def _joined(shells: tuple[tuple[bytes, bytes], ...]) -> list[tuple[Doubles, Doubles, NDArray[np.bool_]]]:
+    """The exponents, coefficients and members of each family. Shells come as bytes, so atoms alike share the result."""
+    exponents = np.unique(np.concatenate([np.frombuffer(own) for own, _ in shells]))
+    table = np.zeros((len(exponents), len(shells)))
+    for shell, (own, column) in enumerate(shells):
+        np.add.at(table[:, shell], np.searchsorted(exponents, np.frombuffer(own)), np.frombuffer(column))
+    count, labels = connected_components((table != 0).T @ (table != 0))
+    groups = (labels == label for label in range(count))
+    return [
+        (exponents[used], table[used][:, joined], joined)
+        for joined in groups
+        if (used := table[:, joined].any(axis=1)).any()
+    ]
 
 
 @cache

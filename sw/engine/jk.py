@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hw.engine.programs import Kind
-from sw.chem.jk import JK, Digest, coulomb_and_exchange
+from sw.densities import JK, Digest, coulomb_and_exchange
 from sw.engine.matrices import Run, above_the_ceiling, scaled_build, signed
 from sw.engine.molecule import Molecule
 from sw.rys import Doubles

@@ -1,7 +1,8 @@
-"""A PySCF molecule in the engine's terms: its tables, and the way between its functions and the engine's."""
+"""A molecule in the engine's terms: its tables, and the way between its functions and the engine's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,41 +11,41 @@ from scipy import sparse
 
 from hw.engine.programs import Angular
 from hw.rys.quartet import components
-from sw.chem.shells import is_beyond_the_engine, pyscf_functions
-from sw.engine.blocks import Shell
+from sw.engine.blocks import Blocks, Shell
+from sw.engine.contractions import cheapest_forms
 from sw.engine.tables import Tables
+from sw.family import Family
+from sw.ragged import Indices
 from sw.rys import Doubles
 
 
 @dataclass(frozen=True, eq=False)
 class Molecule:
-    """Shells beyond the engine are left out: their rows of J and K stay zero, and their densities are ignored."""
+    """The engine's shells need not be the given ones. They only span them, in a form that is cheaper to compute."""
 
     tables: Tables
-    functions: sparse.csr_matrix  # [PySCF's function, the engine's]
+    functions: sparse.csr_matrix  # [given function, the engine's]
 
     @classmethod
-    def of(cls, mol: Any) -> "Molecule":
-        shells, firsts, ao_starts = [], [], mol.ao_loc_nr()
-        for entry in np.flatnonzero(~is_beyond_the_engine(mol)):
-            l, exponents, size = mol.bas_angular(entry), mol.bas_exp(entry), ao_starts[entry + 1] - ao_starts[entry]
-            for number, column in enumerate(mol.bas_ctr_coeff(entry).T):
-                if (used := column != 0).any():
-                    shells.append(Shell(l, mol.bas_atom(entry), mol.bas_coord(entry), exponents[used], column[used]))
-                    firsts.append(ao_starts[entry] + number * size // mol.bas_nctr(entry))
-
-        angular = Angular.CARTESIAN if mol.cart else Angular.SPHERICAL
+    def of(
+        cls, atoms: Sequence[Sequence[Family]], n_functions: int, angular: Angular, polynomials: Sequence[Doubles]
+    ) -> "Molecule":
+        """`polynomials[l]` is [given function, Cartesian component] of a shell, where x^l has unit norm."""
+        families = [(atom, family) for atom, of_atom in enumerate(atoms) for family in of_atom]
+        shells: list[Shell] = []
+        shares = []  # of an engine's shell in a given one: that one's first function, the engine's shell, the factor
+        for (atom, family), form in zip(families, cheapest_forms([family for _, family in families]), strict=True):
+            for column, factors in zip(form.coefficients.T, form.mixing, strict=True):
+                shares += [
+                    (first, len(shells), factor)
+                    for first, factor in zip(family.first_functions, factors, strict=True)
+                    if factor
+                ]
+                shells.append(Shell(family.l, atom, family.center, family.exponents[column != 0], column[column != 0]))
         tables = Tables.of(shells, angular)
-        rows, columns, values = [], [], []
-        for given, first in zip(tables.blocks.order, tables.blocks.first_function, strict=True):
-            matrix = _mixing(shells[given].l, angular)
-            i, j = np.nonzero(matrix)
-            rows.append(firsts[given] + i)
-            columns.append(first + j)
-            values.append(matrix[i, j])
-        places = np.concatenate(rows), np.concatenate(columns)
-        shape = ao_starts[-1], tables.blocks.n_functions
-        return cls(tables, sparse.csr_matrix((np.concatenate(values), places), shape))
+        return cls(
+            tables, _functions(tables.blocks, n_functions, polynomials, *map(np.array, zip(*shares, strict=True)))
+        )
 
     @cached_property
     def _transposed(self) -> sparse.csr_matrix:
@@ -57,11 +58,29 @@ class Molecule:
         return _congruent(self.functions, matrix)
 
 
-@cache
-def _mixing(l: int, angular: Angular) -> Doubles:
-    """[PySCF's function, the engine's] of a shell."""
+def _functions(
+    blocks: Blocks, n_functions: int, polynomials: Sequence[Doubles], firsts: Indices, shells: Indices, factors: Doubles
+) -> sparse.csr_matrix:
+    place = np.argsort(blocks.order)[shells]
+    parts = []
+    for l in np.unique(blocks.momentum).tolist():
+        matrix, chosen = _angular_mixing(l, blocks.angular, polynomials[l]), blocks.momentum[place] == l
+        i, j = np.nonzero(matrix)
+        parts.append(
+            (
+                factors[chosen, None] * matrix[i, j],
+                firsts[chosen, None] + i,
+                blocks.first_function[place[chosen], None] + j,
+            )
+        )
+    values, rows, columns = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+    return sparse.csr_matrix((values, (rows, columns)), (n_functions, blocks.n_functions))
+
+
+def _angular_mixing(l: int, angular: Angular, polynomials: Doubles) -> Doubles:
+    """[given function, the engine's] of a shell."""
     ours = np.array([[function.get(powers, 0) for powers in components(l)] for function in angular.functions(l)])
-    mixing = np.linalg.solve(ours @ ours.T, ours @ pyscf_functions(l, angular is Angular.CARTESIAN).T).T
+    mixing = np.linalg.solve(ours @ ours.T, ours @ polynomials.T).T
     return np.where(np.abs(mixing) < 1e-12, 0, mixing)
 
 

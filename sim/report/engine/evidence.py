@@ -9,10 +9,10 @@ from sim.engine import architectures, bench
 from sim.engine.slices import slice_cycles
 from sim.report.engine.workloads import workloads
 from sim.report.markdown import table
+from sw.chem.direct.molecule import molecule_of
 from sw.engine.build import Build
 from sw.engine.jk import THRESHOLD
 from sw.engine.matrices import scaled_build
-from sw.engine.molecule import Molecule
 from sw.engine.tables import Tables
 
 _MOST_SIMULATED_CYCLES = 2_000_000
@@ -44,5 +44,5 @@ def remake(docs: Path) -> dict[str, str]:
 
 
 def _build(mol: Any, density: Any) -> tuple[Tables, Build]:
-    molecule = Molecule.of(mol)
+    molecule = molecule_of(mol)
     return molecule.tables, scaled_build(molecule.tables, Kind.JK, molecule.to_engine(density)[None], THRESHOLD)[0]

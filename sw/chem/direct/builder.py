@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from sw.chem import timing
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.libcint import Libcint
+from sw.chem.direct.molecule import molecule_of
 from sw.chem.direct.share import HostShare
-from sw.chem.jk import JK, Digest, coulomb_and_exchange, joined
 from sw.chem.memory import require_matrices, require_within_limits
 from sw.chem.shells import beyond_the_engine, is_beyond_the_engine, require_molecule, snapshot
+from sw.densities import JK, Digest, coulomb_and_exchange, joined
 from sw.engine.build import Build, Sums
 from sw.engine.jk import engine_digest
 from sw.engine.molecule import Molecule
@@ -43,7 +44,7 @@ class Direct:
     @timing.part("pair tables")
     def molecule(self) -> Molecule:
         """The pair tables, made at the first build."""
-        return Molecule.of(self.mol)
+        return molecule_of(self.mol)
 
     def jk(
         self,

@@ -35,7 +35,7 @@ class Libcint:
 
     @timing.part("integrals from libcint")
     def digest(self, for_j: Doubles, for_k: Doubles) -> Doubles:
-        """A `sw.chem.jk.Digest`."""
+        """A `sw.densities.Digest`."""
         rows, columns = np.ix_(self._order, self._order)
         densities = np.concatenate([for_j, for_k])[:, rows, columns]
         sums = np.zeros(densities.shape)

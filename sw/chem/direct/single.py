@@ -11,9 +11,9 @@ from pyscf import lib
 from hw.errors import ErigenError
 from sw.chem.direct.builder import Direct
 from sw.chem.direct.engine import Engine
-from sw.chem.jk import JK, in_batches
 from sw.chem.shells import fingerprint, require_molecule
 from sw.chem.team import Team
+from sw.densities import JK, in_batches
 from sw.engine.matrices import bounded_omega
 
 _REMEMBERED = 4  # geometries whose pair tables are kept

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sw.chem.jk import JK
+from sw.densities import JK
 from sw.rys import Doubles
 
 Stack = NDArray[Any]  # [density, n, n], real or complex

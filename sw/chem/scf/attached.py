@@ -11,13 +11,13 @@ from hw.errors import ErigenError
 from sw.chem import dependence, mixins, timing
 from sw.chem.blas import one_thread_if_small
 from sw.chem.direct.single import operator_of
-from sw.chem.jk import JK
 from sw.chem.scf import solver
 from sw.chem.scf.backend import Backend, StandIn
 from sw.chem.scf.choice import Choice
 from sw.chem.scf.guess import Trail
 from sw.chem.xc.grids import built_quickly
 from sw.chem.xc.numint import Quadrature, is_compiled, with_quadrature
+from sw.densities import JK
 
 ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_jk` ours replaces
 ERI_IGNORED = "erigen ignores mf._eri: J and K come from its own integrals, and mf.undo_erigen() goes back to PySCF's"

@@ -15,13 +15,13 @@ from sw.chem import dependence, timing
 from sw.chem.direct.builder import Direct
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.libcint import Libcint
-from sw.chem.jk import JK, coulomb_and_exchange, density_stack, in_batches
 from sw.chem.memory import NoRoom, require_room_for_scf, size_text
 from sw.chem.scf.anchors import Anchor, Atoms, Stack
 from sw.chem.scf.atoms import atomic_density
 from sw.chem.scf.choice import Choice
 from sw.chem.shells import Basis, beyond_the_kernels, fingerprint, require_molecule, snapshot
 from sw.chem.store.store import Store, require_room
+from sw.densities import JK, coulomb_and_exchange, density_stack, in_batches
 from sw.rys import Doubles
 
 StandIn = Callable[[Stack, Anchor, float], JK]  # roughly, the change from the anchor to the densities, for an omega

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sw.chem.shells import Basis, Family, Indices
+from sw.chem.shells import Basis, Indices
+from sw.family import Family
 from sw.ragged import spread, starts
 from sw.rys import Doubles
 from sw.rys.schwarz import primitive_bounds

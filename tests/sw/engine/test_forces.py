@@ -7,10 +7,10 @@ import pytest
 from pyscf import gto
 
 from hw.engine.limits import TERM_BITS
+from sw.chem.direct.molecule import molecule_of
 from sw.engine.forces import Repulsion, scaled_build, shell_gradient
 from sw.engine.matrices import signed
 from sw.engine.model import run_exact, run_model
-from sw.engine.molecule import Molecule
 from sw.engine.reference import run_reference
 
 ATOMS = "He 0 0 0; Li 0.3 1.1 0.4; Be -0.9 0.2 1.0; H 0.8 -0.5 1.4"
@@ -34,7 +34,7 @@ def expected(mol, coulomb, exchange, omega=0.0):
 
 
 def found(mol, repulsion, run=run_model, threshold=1e-11, **settings):
-    molecule, gradient = Molecule.of(mol), np.zeros((mol.natm, 3))
+    molecule, gradient = molecule_of(mol), np.zeros((mol.natm, 3))
     atoms = [shell.atom for shell in molecule.tables.blocks.shells]
     np.add.at(gradient, atoms, shell_gradient(molecule, run, run_exact, repulsion, threshold, **settings))
     return gradient
@@ -82,7 +82,7 @@ def test_the_threshold_screens():
 def test_the_scale_is_safe_and_close_where_nothing_cancels(exponent):
     basis = {"H": [[0, [exponent, 1]]], "He": [[0, [exponent, 1]]]}
     mol = gto.M(atom=[("H", (0, 0, 0)), ("He", (0, 0, exponent**-0.5))], unit="bohr", basis=basis, spin=1, verbose=0)
-    molecule = Molecule.of(mol)
+    molecule = molecule_of(mol)
     matrices = np.stack([molecule.to_engine(np.ones((2, 2))), molecule.to_engine(np.zeros((2, 2)))])
     build, _ = scaled_build(molecule.tables, matrices, 0)
     largest = np.abs(signed(run_reference(molecule.tables, build, is_exact=True))).max()

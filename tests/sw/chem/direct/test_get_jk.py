@@ -35,7 +35,7 @@ def test_stacks_of_real_or_complex_densities_of_no_symmetry(molecule, cart, stac
 
 
 def test_a_large_stack_goes_in_batches(molecule, monkeypatch):
-    monkeypatch.setattr("sw.chem.jk._ELEMENTS_AT_ONCE", 1)
+    monkeypatch.setattr("sw.densities._ELEMENTS_AT_ONCE", 1)
     mol, dm = molecule(), RANDOM.normal(size=(3, 3, 7, 7))
     assert_close(sw.get_jk(mol, dm), scf.hf.get_jk(mol, dm, 0))
     assert sw.attach(scf.RHF(mol)).get_k(dm=dm) == pytest.approx(scf.hf.get_jk(mol, dm, 0)[1], abs=1e-6)
@@ -116,7 +116,7 @@ def test_a_basis_with_nothing_for_the_engine(molecule):
 
 def test_pair_tables_are_made_once_for_each_geometry(molecule, monkeypatch):
     made, make = [], Tables.of
-    monkeypatch.setattr(Tables, "of", lambda shells: made.append(1) or make(shells))
+    monkeypatch.setattr(Tables, "of", lambda *given: made.append(1) or make(*given))
     mol, dm = molecule(atom="H 0 0 0; H 0 0 0.701"), np.ones((2, 2))
     sw.get_jk(mol, dm), sw.get_jk(mol.copy(), 2 * dm, omega=0.3, threshold=1e-8)
     assert len(made) == 1

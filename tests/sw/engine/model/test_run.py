@@ -13,16 +13,16 @@ from pyscf import gto, lib, scf
 
 from hw.engine.programs import Kind
 from hw.errors import ErigenError
+from sw.chem.direct.molecule import molecule_of
 from sw.engine.levels import product_level
 from sw.engine.model import run, run_exact, run_model
-from sw.engine.molecule import Molecule
 
 SHELLS = [(0, 4), (0, 3), (0, 1), (1, 2)]
 
 
 def test_float64_gives_the_matrices_of_pyscf(random_build):
     mol = gto.M(atom="O 0 0.1 0.12; H 0.1 0.76 -0.47; H -0.2 -0.76 -0.45", basis="6-31g*")
-    molecule, dm = Molecule.of(mol), np.cov(np.random.default_rng(3).normal(size=(mol.nao, 9)))
+    molecule, dm = molecule_of(mol), np.cov(np.random.default_rng(3).normal(size=(mol.nao, 9)))
     build = random_build(molecule.tables, Kind.JK, threshold=0)
     scale = 2.0**52
     build = replace(build, densities=np.array([[molecule.to_engine(dm) * scale] * 2]))
