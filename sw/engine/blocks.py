@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ class Shell:
     center: Doubles  # [3] bohr
     exponents: Doubles
     coefficients: Doubles  # for primitives whose x^l component has unit norm
+
+
+class Primitives(NamedTuple):
+    """Those of all shells, end to end."""
+
+    first: Indices  # [shell + 1]
+    exponents: Doubles
+    coefficients: Doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,38 @@ class Blocks:
     def momentum(self) -> Indices:
         """[shell]"""
         return np.array([shell.l for shell in self.shells])
+
+    @cached_property
+    def atoms(self) -> Indices:
+        """[shell]"""
+        return np.array([shell.atom for shell in self.shells])
+
+    @cached_property
+    def centers(self) -> Doubles:
+        """[shell, 3] from the middle of the molecule"""
+        centers = np.array([shell.center for shell in self.shells], float)
+        return np.asarray(centers - (centers.min(axis=0) + centers.max(axis=0)) / 2)
+
+    @cached_property
+    def primitives(self) -> Primitives:
+        return Primitives(
+            np.cumsum([0, *(len(shell.exponents) for shell in self.shells)]),
+            np.concatenate([shell.exponents for shell in self.shells], dtype=float),
+            np.concatenate([shell.coefficients for shell in self.shells], dtype=float),
+        )
+
+    def separations(self, a: Indices, b: Indices) -> Doubles:
+        """[couple, 3] A - B of the shells `a` and `b`."""
+        return self.centers.take(a, axis=0) - self.centers.take(b, axis=0)
+
+    def tile(self, couples: Indices) -> Indices:
+        """[couple] a number that rises with the block of the first shell, and then with that of the second."""
+        return self.block[couples[:, 0]] * self.n_blocks + self.block[couples[:, 1]]
+
+    @cached_property
+    def first_shell(self) -> Indices:
+        """[block + 1]"""
+        return np.searchsorted(self.block, np.arange(self.n_blocks + 1))
 
     @cached_property
     def block(self) -> Indices:

@@ -39,15 +39,13 @@ def scaled_build(
 ) -> tuple[Build, float]:
     """The build for `densities` [density, n, n], which are not all zero, and what a unit of its sums is worth.
 
-    No element of J or K exceeds Q² Σ|D| for the largest Schwarz bound Q. The scale puts that at a quarter of what a
-    sum can hold, so sums cannot overflow, and it is a power of two, so it changes no digit.
+    The scale puts a bound on the elements of J and K at half of what a sum can hold, so sums cannot overflow. It is a
+    power of two, so it changes no digit.
     """
     maxima = shell_maxima(tables, densities)
     largest = math.ldexp(1, math.frexp(maxima.max())[1])
     normalised = densities / largest
-    strongest = 2 * tables.bound.max() * tables.blocks.norms.max() ** 2  # 2: a pair may be in pieces
-    bound = strongest**2 * np.abs(normalised).sum(axis=(1, 2)).max()
-    scale = math.ldexp(1, min(TERM_BITS - 2 - math.frexp(bound)[1], _LARGEST_SCALE))
+    scale = math.ldexp(1, min(TERM_BITS - 1 - math.frexp(_largest_element(tables, normalised))[1], _LARGEST_SCALE))
     with np.errstate(under="ignore"):
         scaled = flushed((normalised * scale).astype(np.float32))
 
@@ -61,6 +59,16 @@ def scaled_build(
         blur=1 / (2 * omega**2) if omega else 0.0,
     )
     return build, largest / scale
+
+
+def _largest_element(tables: Tables, densities: Doubles) -> float:
+    """A bound on J and K. It must be close: each term is rounded to a unit, and in float64 that is the largest error.
+
+    With q the largest Schwarz bound of a shell and Q that of all, an integral that meets D_cd is at most Q √(q_c q_d).
+    """
+    blocks, q = tables.blocks, tables.shell_bound
+    weights = blocks.norms * np.repeat(np.sqrt(q), np.diff(blocks.first_function, append=blocks.n_functions))
+    return float(q.max() * blocks.norms.max() ** 2 * max(weights @ np.abs(density) @ weights for density in densities))
 
 
 def above_the_ceiling(build: Build, scaled: Doubles) -> Build:

@@ -1,23 +1,23 @@
 """The pairs of shells that overlap, each with its primitive pairs from the strongest to the weakest."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hw.engine.limits import MOST_DEPTH
-from hw.engine.programs import Angular
-from sw.engine.blocks import Blocks, Shell
+from sw.engine.blocks import Blocks
 from sw.engine.bounds import function_bounds
-from sw.ragged import Indices, nest, slices, starts
+from sw.engine.nearby import NO_OVERLAP, nearby_couples
+from sw.ragged import Indices, nest, spread, starts
 from sw.rys import Doubles
+from sw.rys.schwarz import odd_factorial
 
 NEGLIGIBLE = 1e-14  # a primitive pair with a smaller Schwarz bound is left out, whatever the threshold
 
-_NO_OVERLAP = 45.0  # with e^-45 in front, no power of the distance lifts a pair above that
-_PRIMITIVES_AT_ONCE = 1 << 13
+_BOUNDS_AT_ONCE = 1 << 12  # so that their expansions stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,110 +26,100 @@ class Pairs:
 
     shells: Indices  # [pair, 2]
     depth: Indices  # [pair] its primitive pairs, which lie end to end
+    tails: Doubles  # [pair, k] its Schwarz bound without its first k primitive pairs
     exponents: Doubles  # [primitive pair, 2]
     weight: Doubles  # [primitive pair] norms times contraction coefficients, halved for a shell with itself
-    bound: Doubles  # [primitive pair] Schwarz bound, with the coefficients
+
+    def take(self, pairs: Indices) -> "Pairs":
+        depth = self.depth[pairs]
+        primitives = spread(starts(self.depth)[pairs], depth)
+        shells, tails = self.shells.take(pairs, axis=0), self.tails.take(pairs, axis=0)
+        return Pairs(shells, depth, tails, self.exponents.take(primitives, axis=0), self.weight[primitives])
 
 
-class _Couples(NamedTuple):
-    """Some shells like `a`, each with a shell like `b`."""
+class _Products(NamedTuple):
+    """Primitive pairs. Those of one couple of shells lie together."""
 
-    shells: Indices  # [couple, 2]
-    a: Shell
-    b: Shell
-    AB: Doubles  # [couple, 3]
-    on_one_atom: bool
+    couple: Indices
+    alpha: Doubles
+    beta: Doubles
+    weight: Doubles
+    bound: Doubles  # with the coefficients
 
-    @property
-    def exponents(self) -> Doubles:
-        """[2, primitive pair of one couple]"""
-        alpha, beta = self.a.exponents, self.b.exponents
-        return np.array([np.repeat(alpha, len(beta)), np.tile(beta, len(alpha))])
-
-    @property
-    def n_primitives(self) -> int:
-        return len(self.shells) * len(self.a.exponents) * len(self.b.exponents)
+    def take(self, which: Indices) -> "_Products":
+        return _Products(*(column[which] for column in self))
 
 
-def overlapping_pairs(blocks: Blocks) -> Pairs:
-    kinds: dict[tuple[int, bytes, bytes], list[int]] = {}
-    for number, shell in enumerate(blocks.shells):
-        kinds.setdefault((shell.l, shell.exponents.tobytes(), shell.coefficients.tobytes()), []).append(number)
-    alike = [np.array(members) for members in kinds.values()]
-    centers, atoms = np.array([shell.center for shell in blocks.shells]), np.array([s.atom for s in blocks.shells])
-
-    by_class: dict[tuple[int, int], list[_Couples]] = {}
-    for left in alike:
-        for right in alike:
-            a, b = blocks.shells[left[0]], blocks.shells[right[0]]
-            for couples in _nearby(left, right, a, b, centers):
-                on_one_atom = atoms[couples[:, 0]] == atoms[couples[:, 1]]
-                for group, folds in ((couples[on_one_atom], True), (couples[~on_one_atom], False)):
-                    if len(group):
-                        AB = centers[group[:, 0]] - centers[group[:, 1]]
-                        by_class.setdefault((a.l, b.l), []).append(_Couples(group, a, b, AB, folds))
-
-    parts: list[Pairs] = []
-    for groups in by_class.values():
-        for some in slices(np.array([group.n_primitives for group in groups]), _PRIMITIVES_AT_ONCE):
-            parts += map(_pairs, groups[some], _unit_bounds(groups[some], blocks.angular))
-    return Pairs(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Pairs)))
+def overlapping_pairs(blocks: Blocks) -> Iterator[Pairs]:
+    """In batches, each of whole tiles. They rise in (la, lb) and in tile, and the pairs of a tile fall in bound."""
+    for couples in nearby_couples(blocks):
+        a, b = couples.T
+        products = _folded(_products(blocks, a, b), blocks.atoms[a] == blocks.atoms[b])
+        if len(significant := np.flatnonzero(products.bound >= NEGLIGIBLE)):
+            order = _falling_within(products.couple[significant], products.bound[significant])
+            pairs = _in_pieces(couples, products.take(significant[order]))
+            yield pairs.take(_falling_within(blocks.tile(pairs.shells), pairs.tails[:, 0]))
 
 
-def _nearby(left: Indices, right: Indices, a: Shell, b: Shell, centers: Doubles) -> Iterator[Indices]:
-    """[couple, 2] within reach of each other, a batch at a time."""
-    if left[-1] < right[0]:
-        return
-    reach = math.sqrt(_NO_OVERLAP * (1 / a.exponents.min() + 1 / b.exponents.min()))
-    step = max(1, _PRIMITIVES_AT_ONCE // (len(right) * len(a.exponents) * len(b.exponents)))
-    for some in (left[first : first + step] for first in range(0, len(left), step)):
-        distance = np.linalg.norm(centers[some, None] - centers[right], axis=2)
-        i, j = np.nonzero((distance < reach) & (some[:, None] >= right))
-        yield np.column_stack([some[i], right[j]])
-
-
-def _unit_bounds(groups: list[_Couples], angular: Angular) -> list[Doubles]:
-    """For each group of one class, [couple × primitive pair] without coefficients. They share one call."""
-    alpha, beta = np.hstack([np.tile(group.exponents, len(group.shells)) for group in groups])
-    AB = np.vstack([np.repeat(group.AB, group.n_primitives // len(group.AB), axis=0) for group in groups])
-    bounds = function_bounds(angular, groups[0].a.l, groups[0].b.l, alpha, beta, AB)
-    return np.split(bounds, np.cumsum([group.n_primitives for group in groups[:-1]], dtype=np.int64))
-
-
-def _pairs(group: _Couples, unit_bounds: Doubles) -> Pairs:
-    """In pieces of at most `MOST_DEPTH` primitive pairs."""
-    couples, a, b, _, on_one_atom = group
-    alpha, beta = group.exponents
-    coefficient = np.outer(a.coefficients, b.coefficients).ravel()
-    weight = coefficient * _norm(a.l, alpha) * _norm(b.l, beta)
-    bound = unit_bounds.reshape(len(couples), -1) * np.abs(coefficient)
-    if on_one_atom:  # only α + β matters there, so primitive pairs with the same sum become one
-        _, first, same = np.unique(alpha + beta, return_index=True, return_inverse=True)
-        folding = np.eye(len(first))[same]
-        alpha, beta, weight, bound = alpha[first], beta[first], weight @ folding, bound @ folding
-
-    strongest_first = np.argsort(-bound, axis=1, kind="stable")
-    depth = (bound >= NEGLIGIBLE).sum(axis=1)
-    couple, rank = nest(depth)
-    primitive = strongest_first[couple, rank]
-    owner, piece = nest(-(-depth // MOST_DEPTH))
-    with_itself = couples[couple, 0] == couples[couple, 1]
-    return Pairs(
-        couples[owner],
-        np.minimum(depth[owner] - piece * MOST_DEPTH, MOST_DEPTH),
-        np.column_stack([alpha[primitive], beta[primitive]]),
-        np.where(with_itself, 0.5, 1) * weight[primitive],
-        bound[couple, primitive],
+def _products(blocks: Blocks, a: Indices, b: Indices) -> _Products:
+    first, exponents, coefficients = blocks.primitives
+    la, lb, depth = int(blocks.momentum[a[0]]), int(blocks.momentum[b[0]]), np.diff(first)
+    couple, place = nest(depth[a] * depth[b])
+    i, j = np.divmod(place, depth[b][couple])
+    i, j = i + first[a][couple], j + first[b][couple]
+    AB, alpha, beta, coefficient = (
+        blocks.separations(a, b),
+        exponents[i],
+        exponents[j],
+        coefficients[i] * coefficients[j],
     )
 
+    decay = alpha * beta / (alpha + beta) * np.einsum("nx,nx->n", AB, AB)[couple]
+    near = np.flatnonzero(decay < NO_OVERLAP)
+    couple, alpha, beta, coefficient = couple[near], alpha[near], beta[near], coefficient[near]
+    bound = np.abs(coefficient)
+    for start in range(0, len(bound), _BOUNDS_AT_ONCE):
+        some = slice(start, start + _BOUNDS_AT_ONCE)
+        by_axis = np.asfortranarray(AB.take(couple[some], axis=0))
+        bound[some] *= function_bounds(blocks.angular, la, lb, alpha[some], beta[some], by_axis)
+    weight = coefficient * _norm(la, alpha) * _norm(lb, beta) * np.where(a == b, 0.5, 1)[couple]
+    return _Products(couple, alpha, beta, weight, bound)
 
-def tail_bounds(pairs: Pairs) -> Doubles:
-    """[pair, k] the bound of a pair without its first k primitive pairs."""
-    bounds = np.zeros((len(pairs.depth), MOST_DEPTH))
-    pair = np.repeat(np.arange(len(pairs.depth)), pairs.depth)
-    bounds[pair, np.arange(len(pair)) - starts(pairs.depth)[pair]] = pairs.bound
-    return np.cumsum(bounds[:, ::-1], axis=1)[:, ::-1]
+
+def _folded(products: _Products, on_one_atom: NDArray[np.bool_]) -> _Products:
+    """On one atom only α + β matters, so primitive pairs with the same sum go into the first. The others keep 0."""
+    folding = np.flatnonzero(on_one_atom[products.couple])
+    couple, p = products.couple[folding], products.alpha[folding] + products.beta[folding]
+    order = np.lexsort((p, couple))
+    firsts = np.flatnonzero((np.diff(couple[order], prepend=-1) != 0) | (np.diff(p[order], prepend=0) != 0))
+    weight, bound = products.weight.copy(), products.bound.copy()
+    for column in (weight, bound):
+        sums = np.add.reduceat(column[folding[order]], firsts)
+        column[folding] = 0
+        column[folding[order[firsts]]] = sums
+    return products._replace(weight=weight, bound=bound)
+
+
+def _falling_within(groups: Indices, sizes: Doubles) -> Indices:
+    """The order by rising group and falling size, where the groups already rise.
+
+    NumPy sorts complex numbers by both their parts, and much sooner than `lexsort` does it with two arrays.
+    """
+    return np.argsort(groups - 1j * sizes, kind="stable")
+
+
+def _in_pieces(couples: Indices, products: _Products) -> Pairs:
+    """Of at most `MOST_DEPTH` primitive pairs."""
+    whole_depth = np.bincount(products.couple, minlength=len(couples))
+    couple, piece = nest(-(-whole_depth // MOST_DEPTH))
+    depth = np.minimum(whole_depth[couple] - piece * MOST_DEPTH, MOST_DEPTH)
+    pair, place = nest(depth)
+    tails = np.zeros((MOST_DEPTH, len(depth)))
+    tails[place, pair] = products.bound
+    for k in reversed(range(MOST_DEPTH - 1)):
+        tails[k] += tails[k + 1]
+    return Pairs(couples[couple], depth, tails.T, np.column_stack([products.alpha, products.beta]), products.weight)
 
 
 def _norm(l: int, exponent: Doubles) -> Doubles:
-    return (2 * exponent / np.pi) ** 0.75 * (4 * exponent) ** (l / 2) / math.sqrt(math.prod(range(2 * l - 1, 0, -2)))
+    return (2 * exponent / np.pi) ** 0.75 * (4 * exponent) ** (l / 2) / np.sqrt(odd_factorial(2 * l - 1))

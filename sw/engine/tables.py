@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +16,8 @@ from hw.lib.arith.float32 import flushed
 from hw.rys.quartet import AXES
 from sw.engine.blocks import Blocks, Shell
 from sw.engine.levels import LARGEST_BOUND, Levels, levels_of
-from sw.engine.pairs import Pairs, overlapping_pairs, tail_bounds
-from sw.ragged import Indices, slices, spread, starts
+from sw.engine.pairs import Pairs, overlapping_pairs
+from sw.ragged import Indices, slices
 from sw.rys import Doubles
 
 
@@ -39,25 +40,23 @@ class Tables:
     @classmethod
     def of(cls, shells: Sequence[Shell], angular: Angular) -> "Tables":
         blocks = Blocks.of(shells, angular)
-        pairs = overlapping_pairs(blocks)
-        tails = tail_bounds(pairs)
-        if not 0 < tails.max(initial=0) < LARGEST_BOUND:
+        batches = [_tabled(blocks, pairs) for pairs in overlapping_pairs(blocks)]
+        if not batches or not all(batch.bound.max() < LARGEST_BOUND for batch in batches):
             raise ErigenError("the basis has no function of ordinary size: check its exponents and coefficients")
-        a, b = pairs.shells.T
-        tile = blocks.block[a] * blocks.n_blocks + blocks.block[b]
-        order = np.lexsort((-tails[:, 0], tile, blocks.momentum[b], blocks.momentum[a]))
-        depth = pairs.depth[order]
-        rows = _rows(blocks, pairs)[spread(starts(pairs.depth)[order], depth)]
+        couples, bound, tails, depth, chunk_pairs, rows = map(np.concatenate, zip(*batches, strict=True))
+        return cls(
+            blocks, couples, bound, tails, np.append(0, np.cumsum(depth)), np.append(0, np.cumsum(chunk_pairs)), rows
+        )
 
-        tile_starts = np.flatnonzero(np.diff(tile[order], prepend=-1))
-        first_pair = [
-            start + chunk.start
-            for start, depths in zip(tile_starts, np.split(depth, tile_starts[1:]), strict=True)
-            for chunk in slices(depths, CHUNK_ROWS)
-        ]
-        first_row = np.append(starts(depth), len(rows))
-        first_pairs = np.append(first_pair, len(order))
-        return cls(blocks, pairs.shells[order], tails[order, 0], levels_of(tails[order]), first_row, first_pairs, rows)
+    @cached_property
+    def shell_bound(self) -> Doubles:
+        """[shell] the largest Schwarz bound that it has with any shell. The pieces of a contraction count together."""
+        n = len(self.blocks.shells)
+        couples, of_pair = np.unique(self.shells @ [n, 1], return_inverse=True)
+        bounds, largest = np.bincount(of_pair, self.bound), np.zeros(n)
+        for shell in np.divmod(couples, n):
+            np.maximum.at(largest, shell, bounds)
+        return largest
 
     @cached_property
     def rows(self) -> NDArray[np.float32]:
@@ -87,11 +86,27 @@ class Tables:
         return np.flatnonzero((self.chunk_momenta == (la, lb)).all(axis=1))
 
 
+class _Batch(NamedTuple):
+    """Some tiles' part of the tables. The whole molecule's temporary arrays would be several times their size."""
+
+    shells: Indices
+    bound: Doubles
+    tails: Levels
+    depth: Indices
+    chunk_pairs: Indices
+    rows: Doubles
+
+
+def _tabled(blocks: Blocks, pairs: Pairs) -> _Batch:
+    tiles = np.split(pairs.depth, np.flatnonzero(np.diff(blocks.tile(pairs.shells))) + 1)
+    chunk_pairs = np.array([chunk.stop - chunk.start for depths in tiles for chunk in slices(depths, CHUNK_ROWS)])
+    bound = pairs.tails[:, 0].copy()
+    return _Batch(pairs.shells, bound, levels_of(pairs.tails), pairs.depth, chunk_pairs, _rows(blocks, pairs))
+
+
 def _rows(blocks: Blocks, pairs: Pairs) -> Doubles:
     """K is such that the prefactor of a primitive quartet is K_bra K_ket / √(h_bra + h_ket)."""
-    centers = np.array([shell.center for shell in blocks.shells])
-    centers -= (centers.min(axis=0) + centers.max(axis=0)) / 2
-    A, B = np.repeat(centers[pairs.shells], pairs.depth, axis=0).transpose(1, 2, 0)
+    A, B = (blocks.centers.T.take(np.repeat(shell, pairs.depth), axis=1) for shell in pairs.shells.T)
     alpha, beta = pairs.exponents.T
     p, AB = alpha + beta, A - B
     PA, PB = -beta / p * AB, alpha / p * AB
@@ -103,4 +118,4 @@ def _rows(blocks: Blocks, pairs: Pairs) -> Doubles:
     fields |= {"two_alpha": 2 * alpha, "two_beta": 2 * beta}
     for name, vector in {"P": rounded, "Plow": P - rounded, "PA": PA, "PB": PB}.items():
         fields |= {name + axis: component for axis, component in zip(AXES, vector, strict=True)}
-    return np.column_stack([fields[name] for name in ROW_FIELDS])
+    return np.array([fields[name] for name in ROW_FIELDS]).T.copy()

@@ -44,7 +44,7 @@ def two_electron_gradient(
     if not np.isfinite(dm).all():
         raise ErigenError("the density holds an infinity or a NaN, so it has no gradient")
     gradient = np.zeros((n_atoms, 3))
-    atoms = [shell.atom for shell in molecule.tables.blocks.shells]
+    atoms = molecule.tables.blocks.atoms
     threshold = _TIGHTER * engine.threshold
     for repulsion in repulsions(dm, interactions):
         np.add.at(gradient, atoms, shell_gradient(molecule, engine.run, engine.run_on_host, repulsion, threshold))

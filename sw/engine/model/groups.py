@@ -53,7 +53,7 @@ def _grouped(tables: Tables) -> Groups:
         "chunk": np.repeat(np.arange(tables.n_chunks), np.diff(tables.first_pair)),
         "first_pair": first_pair,
         "first_function": blocks.first_function,
-        "first_shell": np.searchsorted(blocks.block, np.arange(blocks.n_blocks + 1)),
+        "first_shell": blocks.first_shell,
     }
     classes, firsts, counts = np.unique(
         blocks.momentum[tables.shells[first_pair[:-1]]], axis=0, return_index=True, return_counts=True
