@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 from sw.engine.model.records import RECORD_FIELDS
 from sw.engine.model.steps import Step
@@ -10,13 +11,21 @@ from sw.native.vectors import Vectors
 
 SUFFIX = "{suffix}"  # stands for ps or pd: the same text serves float32 and float64
 
+_BASES = ("%rax", "%rcx", "%r8", "%r9", "%r10", "%r11")  # one for each port, at most
 
-def assembly(steps: list[Step], first_spare: int, zero: int, vectors: Vectors) -> tuple[str, int]:
-    """The body of a function of (memory, record), and the number of slots that it needs."""
-    writer = _Writer(steps, first_spare, zero, vectors)
+
+def assembly(
+    steps: list[Step], first_spare: int, zero: int, strides: Mapping[int, int], vectors: Vectors
+) -> tuple[str, int]:
+    """The body of a function of (memory, record, density), and the number of slots that it needs.
+
+    The slots in `strides` lie that much further on for each density.
+    """
+    writer = _Writer(steps, first_spare, zero, strides, vectors)
     for step in steps:
         writer.write(step)
-    return "\n".join([*writer.lines, "ret\n"]), next(writer.unused_slots)
+    bases = [f"imul ${stride * vectors.width},%rdx,{base}\nadd %rdi,{base}" for stride, base in writer.bases.items()]
+    return "\n".join([*bases, *writer.lines, "ret\n"]), next(writer.unused_slots)
 
 
 def function(name: str, body: str, suffix: str) -> str:
@@ -26,8 +35,12 @@ def function(name: str, body: str, suffix: str) -> str:
 class _Writer:
     """Keeps in registers the values that are needed soonest (Belady's rule). Operands are in AT&T's order."""
 
-    def __init__(self, steps: list[Step], first_spare: int, zero: int, vectors: Vectors) -> None:
+    def __init__(
+        self, steps: list[Step], first_spare: int, zero: int, strides: Mapping[int, int], vectors: Vectors
+    ) -> None:
         self.lines: list[str] = []
+        self.bases: dict[int, str] = {}  # by stride, the register that points to the slots of this density
+        self._strides = strides
         self.unused_slots = itertools.count(first_spare)
         self._first_spare, self._zero, self._width = first_spare, zero, vectors.width
         self._product, *self._free = (f"%{vectors.register}{number}" for number in range(vectors.n_registers))
@@ -122,7 +135,10 @@ class _Writer:
         return self._registers.get(value) or self._address(self._slots.get(value, value))
 
     def _address(self, slot: int) -> str:
-        return f"{slot * self._width}({'%rsi' if slot < len(RECORD_FIELDS) else '%rdi'})"
+        base = "%rsi" if slot < len(RECORD_FIELDS) else "%rdi"
+        if stride := self._strides.get(slot):
+            base = self.bases[stride] = self.bases.get(stride) or _BASES[len(self.bases)]
+        return f"{slot * self._width}({base})"
 
 
 def _is_register(place: str) -> bool:

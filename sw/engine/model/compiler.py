@@ -7,18 +7,26 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hw.engine.programs import Angular, Kind, Momenta, Places, Program, density_name, programs, result_name, running_sums
+from hw.engine.programs import (
+    Angular,
+    Kind,
+    Momenta,
+    Places,
+    Program,
+    density_name,
+    programs,
+    result_name,
+    running_sums,
+)
 from hw.engine.roots import SIDES
 from hw.lib.graph.trace import Constant
 from sw.engine.model.assembly import assembly, function
 from sw.engine.model.records import ITEM_FORMS, PRIMITIVE_FORMS, RECORD_FIELDS, form_number, row_length
-from sw.engine.model.steps import instructions, steps_of
+from sw.engine.model.steps import DENSITIES_AT_ONCE, instructions, steps_of
 from sw.native.compiler import assemble
 from sw.native.vectors import Vectors
 
 LAYOUTS, LIBRARY = "programs.json", "programs.so"
-
-_RUN = 4  # slots that the lanes move at once
 
 
 def symbol(number: int, section: str, is_exact: bool) -> str:
@@ -48,17 +56,22 @@ def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[
     names: Iterable[str | float] = dict.fromkeys([*RECORD_FIELDS, *constants, *totals, *kept])
     slots: dict[Any, int] = {name: slot for slot, name in enumerate(names)}
 
+    density_step = [max(map(len, both)) for both in zip(program.reads, program.writes, strict=True)]
+    strides: dict[int, int] = {}  # by slot of the first density
+
     def traffic(places: Places, name_of: Any) -> list[dict[str, Any]]:
         ports = []
         for port, steps in enumerate(places):
             ports.append({"places": steps, "slot": len(slots)})
-            padded = range(-(-len(steps) // _RUN) * _RUN)
+            strides.update(dict.fromkeys(range(len(slots), len(slots) + len(steps)), density_step[port]))
+            padded = range(DENSITIES_AT_ONCE * density_step[port])
             slots.update(zip((name_of(port, step) for step in padded), itertools.count(len(slots))))
         return ports
 
     layout: dict[str, Any] = {
         "reads": traffic(program.reads, density_name),
         "writes": traffic(program.writes, result_name),
+        "density_step": density_step,
         "constants": constants,
         "first_total": slots[totals[0]],
         "n_totals": len(totals),
@@ -72,7 +85,7 @@ def _compiled(program: Program, vectors: Vectors) -> tuple[dict[str, Any], dict[
     for section, graph in graphs.items():
         steps = steps_of(graph, slots, slots, len(slots))
         if vectors.register:
-            bodies[section], n_slots = assembly(steps, len(slots), slots[0.0], vectors)
+            bodies[section], n_slots = assembly(steps, len(slots), slots[0.0], strides, vectors)
         else:
             layout["instructions"][section], n_slots = instructions(steps, len(slots), slots[0.0], slots[1.0])
         layout["n_steps"][section], layout["n_slots"] = len(steps), max(layout["n_slots"], n_slots)

@@ -10,6 +10,7 @@ from hw.lib.graph.trace import Constant, Edge, Graph, Input, Op
 from hw.rys.formulas import SHELLS
 from sw.engine.exact import REFINEMENT, ReciprocalRoot, exact_argument_graph
 from sw.engine.model.records import ITEM_FORMS, PRIMITIVE_FORMS, RECORD_FIELDS, Form
+from sw.engine.model.steps import DENSITIES_AT_ONCE
 
 GROUP_PAIRS = 1024  # the most pairs in a group
 
@@ -32,6 +33,7 @@ def _constants(is_exact: bool) -> Iterator[str]:
         "N_PORTS": len(limits.PORTS),
         "N_SIDES": len(roots.SIDES),
         "GROUP_PAIRS": GROUP_PAIRS,
+        "DENSITIES_AT_ONCE": DENSITIES_AT_ONCE,
         "ROW_FIELDS": len(roots.ROW_FIELDS),
         "FIELD_K": roots.ROW_FIELDS.index("K"),
         "SEGMENTS": roots.SEGMENTS * (REFINEMENT if is_exact else 1),

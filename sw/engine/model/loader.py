@@ -40,7 +40,9 @@ def worker(vectors: Vectors, is_exact: bool) -> Callable[[Any], int]:
 
 
 @cache
-def loaded_class(kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, is_exact: bool) -> tuple[Loaded, ...]:
+def loaded_class(
+    kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, is_exact: bool
+) -> tuple[Loaded, ...]:
     # A key made from the graphs would need them traced in every process.
     content = [source_digest(compile_class.__module__), kind.name, str(momenta), angular.name, vectors.name]
     folder = cached("programs", content, partial(compile_class, kind, momenta, angular, vectors))
@@ -54,6 +56,7 @@ def _loaded(kind: Kind, number: int, layout: dict[str, Any], library: ctypes.CDL
     rule = Rule(*layout["rule"])
     program = call.Program(n_constants=len(layout["constants"]), n_roots=rule.n_roots, **numbers)
     program.row_fields[:], program.first_row_fields[:] = layout["row_fields"], layout["first_row_fields"]
+    program.density_step[:] = layout["density_step"]
     table = exact_root_table(rule) if is_exact else root_table(rule)
     program.point_to(constants=np.array(layout["constants"], float), root_table=np.ascontiguousarray(table))
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from hw.lib.graph.trace import Constant, Edge, Graph, Input, Op
 
+DENSITIES_AT_ONCE = 4  # that have slots for their elements. It is a multiple of the slots that the lanes move at once
+
 _INTERLEAVED = 4  # outputs that are worked on in turns, so that no step waits for the one before
 
 

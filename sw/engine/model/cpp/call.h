@@ -12,7 +12,7 @@ struct Instruction {
 
 // One graph of a program, as machine code or else as instructions. The first slots are those of `record`.
 struct Section {
-  void (*code)(Vector* memory, const Vector* record);
+  void (*code)(Vector* memory, const Vector* record, int64_t density);
   const Instruction* instructions;
   int64_t n_instructions;
 };
@@ -30,6 +30,7 @@ struct Traffic {
 struct Program {
   Section before, primitive, item, closing, after;  // one that the program lacks has no instructions
   Traffic reads[N_PORTS], writes[N_PORTS];
+  int64_t density_step[N_PORTS];  // from the elements of one density to those of the next, in slots and in tiles
   int64_t sum_matrix[N_PORTS];
   const double* constants;  // for the slots from `RECORD_SLOTS` on
   int64_t n_constants, first_total, n_totals, n_slots;

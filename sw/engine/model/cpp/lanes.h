@@ -34,12 +34,7 @@ class Lanes {
   void run(const uint32_t* tickets, bool mixed) {
     admit(tickets, mixed);
     if (!call.differentiates) (this->*contract)();  // integrals are the same for every density, but forces are not
-    for (int density = 0; density < call.n_densities; density++) {
-      read_densities(density);
-      if (call.differentiates) execute(program->before, memory), (this->*contract)();
-      execute(program->after, memory);
-      add_results(density);
-    }
+    call.n_densities == 1 ? digest(0, 1) : digest_stack();
   }
 
   bool has_overflowed() const {
@@ -82,7 +77,8 @@ class Lanes {
     const auto depth = [=](int lane) -> int { return ticket::field(tickets[lane], depth_at, ticket::DEPTH_BITS); };
     side.depth = depth(0);
     if (!mixed) {
-      for (int k = 0; k < side.depth; k++) gather(call.rows + k * ROW_FIELDS, offsets_of(row), n_fields(k), side.rows[k]);
+      for (int k = 0; k < side.depth; k++)
+        gather(call.rows + k * ROW_FIELDS, offsets_of(row), n_fields(k), side.rows[k]);
       return;
     }
     uint32_t depths[LANES], places[LANES], deepest = 0;
@@ -102,32 +98,46 @@ class Lanes {
 
   INLINE Column offsets_of(int which) const { return {reinterpret_cast<const uint32_t*>(offsets) + which}; }
 
-  INLINE void read_densities(int density) {
+  // The elements of several densities lie end to end, in a tile as in the slots. Moved together, they fill their runs.
+  INLINE void digest(int first, int count) {
     for (int port = 0; port < N_PORTS; port++) {
       const Traffic& reads = program->reads[port];
-      const Real* densities = tiles.densities() + density * tiles.density_step(port);
-      gather(densities, offsets_of(port), reads.n_steps, memory + reads.slot);
+      const int64_t step = program->density_step[port], n_elements = (count - 1) * step + reads.n_steps;
+      gather(tiles.densities() + first * step, offsets_of(port), n_elements, memory + reads.slot);
+    }
+    for (int density = 0; density < count; density++) {
+      if (call.differentiates) execute_for(density, program->before), (this->*contract)();
+      execute_for(density, program->after);
+    }
+    for (int port = 0; port < N_PORTS; port++) {
+      const Traffic& writes = program->writes[port];
+      const int64_t step = program->density_step[port], n_terms = (count - 1) * step + writes.n_steps;
+      Vector* terms = memory + writes.slot;
+      for (int64_t k = n_terms; first && k % RUN; k++) *opaque(terms + k) = Vector{};  // left by the densities before
+      add_terms(tiles.sums() + first * step, port, terms, n_terms);
     }
   }
 
-  INLINE void add_results(int density) {
+  __attribute__((noinline)) void digest_stack() {
+    for (int first = 0; first < call.n_densities; first += DENSITIES_AT_ONCE) {
+      digest(first, std::min<int>(DENSITIES_AT_ONCE, call.n_densities - first));
+    }
+  }
+
+  // The terms beyond `count`, up to a whole run, must be 0.
+  INLINE void add_terms(int64_t* sums, int port, const Vector* terms, int64_t count) {
     const RealBits headroom = SIGN - load<RealBits>(&TERM_LIMIT);  // carries into the sign from the limit on
+    const Column offset = offsets_of(port);
     Bits seen = overflows;
-    for (int port = 0; port < N_PORTS; port++) {
-      const int n_steps = program->writes[port].n_steps;
-      const Vector* terms = memory + program->writes[port].slot;
-      int64_t* sums = tiles.sums() + density * tiles.density_step(port);
-      const Column offset = offsets_of(port);
-      int64_t k = 0;
-      for (; k + 1 < n_steps; k += RUN) {
-        const Bits sizes = largest_sizes(terms + k);
-        seen |= sizes + headroom;
-        add_run(sums + k, offset, terms + k, sizes);
-      }
-      if (k < n_steps) {
-        seen |= (Bits(terms[k]) & ~SIGN) + headroom;
-        add_one(sums + k, offset, terms[k]);
-      }
+    int64_t k = 0;
+    for (; k + 1 < count; k += RUN) {
+      const Bits sizes = largest_sizes(terms + k);
+      seen |= sizes + headroom;
+      add_run(sums + k, offset, terms + k, sizes);
+    }
+    if (k < count) {
+      seen |= (Bits(terms[k]) & ~SIGN) + headroom;
+      add_one(sums + k, offset, terms[k]);
     }
     overflows = seen;
   }
@@ -200,7 +210,7 @@ class Lanes {
 
   INLINE void execute(const Section& section, const Vector* record) {
 #if defined(X86)
-    section.code(memory, record);
+    section.code(memory, record, 0);
 #else
     Vector* const at = memory;
     if (record != at) std::memcpy(at, record, RECORD_SLOTS * sizeof(Vector));
@@ -213,6 +223,25 @@ class Lanes {
       }
     }
 #endif
+  }
+
+  // For a section that reads or writes the ports' slots of one of the densities in hand.
+  INLINE void execute_for(int density, const Section& section) {
+#if defined(X86)
+    section.code(memory, memory, density);
+#else
+    swap_with_first(density), execute(section, memory), swap_with_first(density);
+#endif
+  }
+
+  // The interpreter knows only the slots of the first density.
+  void swap_with_first(int density) {
+    for (int port = 0; density && port < N_PORTS; port++) {
+      for (const Traffic& traffic : {program->reads[port], program->writes[port]}) {
+        Slot* first = slots.data() + traffic.slot;
+        std::swap_ranges(first, first + traffic.n_steps, first + density * program->density_step[port]);
+      }
+    }
   }
 
   const Call& call;

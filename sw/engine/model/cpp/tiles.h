@@ -17,14 +17,13 @@ class Tiles {
   void start(const Program& next) {
     program = &next;
     for (int port = 0; port < N_PORTS; port++) {
-      const int steps = std::max(next.reads[port].n_steps, next.writes[port].n_steps);
-      room[port] = steps == 1 ? 1 : (steps + RUN - 1) / RUN * RUN;
+      const int all = next.density_step[port] * call.n_densities;
+      room[port] = all == 1 ? 1 : (all + RUN - 1) / RUN * RUN;
     }
   }
 
-  // From one density to the next, and from one couple of shells to the next. The row's shell runs fastest.
-  int density_step(int port) const { return room[port]; }
-  int couple_step(int port) const { return room[port] * call.n_densities; }
+  // From one couple of shells to the next. The row's shell runs fastest.
+  int couple_step(int port) const { return room[port]; }
 
   const Real* densities() const { return &density_lines.data()->values[0]; }
   int64_t* sums() { return &sum_lines.data()->values[0]; }
@@ -74,7 +73,7 @@ class Tiles {
       const Place place = traffic.places[step];
       const int64_t down = place.from_row_shell * height * n, across = place.from_column_shell * width;
       for (int row = 0; row < n_rows; row++) {
-        int64_t here = tile.offset + row * step_size + density * room[tile.port] + step;
+        int64_t here = tile.offset + row * step_size + density * program->density_step[tile.port] + step;
         int64_t there = corner + place.row * n + place.column + row * down;
         for (int left = n_columns; left; left--, here += n_rows * step_size, there += across) visit(here, there);
       }
