@@ -4,7 +4,7 @@ A family is either *rotated*, so that each shell has fewer primitives (Davidson,
 *uncontracted*, so that each primitive is a shell. Both are exact.
 """
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,8 +15,9 @@ from sw.family import Family
 from sw.rys import Doubles
 
 _MOST_GROWTH = 1.5  # of the magnitudes that make up a function: where they cancel, float32 loses digits
-_SHELL_COSTS = (1.0, 1.8, 3.3, 5.1)  # from s to f. A quartet costs about the product of its four
-_QUARTET_COST = 8  # screening it and multiplying it with the density, in primitive quartets
+# A primitive quartet costs about the product of its four shells' first figures, and a quartet that of the second.
+_COSTS = np.array([[1.0, 1.0], [1.8, 1.3], [3.3, 1.9], [5.1, 2.5]])  # from s to f
+_MOST_ATOMS = 8  # up to here, each atom makes contractions cheaper: more of their tails are screened, and batches fill
 
 
 class Form(NamedTuple):
@@ -31,29 +32,26 @@ class Form(NamedTuple):
         return np.array([np.count_nonzero(self.coefficients), len(self.mixing)], float)
 
 
-def cheapest_forms(families: Sequence[Family]) -> list[Form]:
+def cheapest_forms(families: Sequence[Family], n_atoms: int) -> list[Form]:
     """The choice does not depend on the geometry, so it is the same all along a trajectory."""
-    kinds = [(len(family.exponents), family.coefficients.tobytes()) for family in families]
-    weights: dict[tuple[int, bytes], float] = defaultdict(float)
-    for kind, family in zip(kinds, families, strict=True):
-        weights[kind] += _SHELL_COSTS[family.l]
-    options = [_forms(*kind) for kind in weights]
-    counts = (
-        np.array([[form.counts for form in forms] for forms in options]) * np.array([*weights.values()])[:, None, None]
+    kinds = [(family.l, len(family.exponents), family.coefficients.tobytes()) for family in families]
+    options = {kind: _forms(*kind[1:]) for kind in kinds}
+    costs = np.array(
+        [[n * _COSTS[kind[0]] * form.counts for form in options[kind]] for kind, n in Counter(kinds).items()]
     )
-    chosen = {kind: forms[choice] for kind, forms, choice in zip(weights, options, _choices(counts), strict=True)}
-    return [chosen[kind] for kind in kinds]
+    choices = dict(zip(options, _choices(costs, quartet_cost=2 * min(n_atoms, _MOST_ATOMS)), strict=True))
+    return [options[kind][choices[kind]] for kind in kinds]
 
 
-def _choices(counts: Doubles) -> list[int]:
-    """1 for the kinds of family to uncontract. `counts` is [kind, rotated or uncontracted, primitives or shells].
+def _choices(costs: Doubles, quartet_cost: float) -> list[int]:
+    """1 for the kinds of family to uncontract. `costs` is [kind, rotated or uncontracted, primitives or shells].
 
-    A build costs primitives⁴ and shells⁴. So those kinds go first that save the most primitives for each new shell.
+    A build grows with primitives⁴ and with shells⁴. So the kinds that save most primitives for a new shell go first.
     """
-    change = counts[:, 1] - counts[:, 0]
+    change = costs[:, 1] - costs[:, 0]
     order = np.argsort(np.arctan2(change[:, 1], -change[:, 0]), kind="stable")
-    primitives, shells = np.cumsum([counts[:, 0].sum(axis=0), *change[order]], axis=0).T
-    how_many = np.argmin(primitives**4 + _QUARTET_COST * shells**4)
+    primitives, shells = np.cumsum([costs[:, 0].sum(axis=0), *change[order]], axis=0).T
+    how_many = np.argmin(primitives**4 + quartet_cost * shells**4)
     return [int(place < how_many) for place in np.argsort(order)]
 
 

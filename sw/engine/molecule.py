@@ -32,9 +32,10 @@ class Molecule:
     ) -> "Molecule":
         """`polynomials[l]` is [given function, Cartesian component] of a shell, where x^l has unit norm."""
         families = [(atom, family) for atom, of_atom in enumerate(atoms) for family in of_atom]
+        forms = cheapest_forms([family for _, family in families], len(atoms))
         shells: list[Shell] = []
         shares = []  # of an engine's shell in a given one: that one's first function, the engine's shell, the factor
-        for (atom, family), form in zip(families, cheapest_forms([family for _, family in families]), strict=True):
+        for (atom, family), form in zip(families, forms, strict=True):
             for column, factors in zip(form.coefficients.T, form.mixing, strict=True):
                 shares += [
                     (first, len(shells), factor)

@@ -10,7 +10,7 @@ from hw.engine.programs import CLASSES, Momenta
 from sw.engine.model.groups import Groups
 from sw.engine.model.loader import Loaded
 from sw.native.structures import Structure
-from sw.ragged import nest
+from sw.ragged import Indices, nest
 from sw.rys import Doubles
 
 _TASKS_PER_THREAD = 16  # at least, so that all threads end at about the same time
@@ -24,24 +24,35 @@ class Tasks(NamedTuple):
 
 def tasks_of(groups: Groups, pair_cutoff: int, threads: int, load: Callable[[Momenta], Sequence[Loaded]]) -> Tasks:
     """Bras and kets whose levels add up to less than `pair_cutoff` are of no interest."""
-    pairs_before, rows_before = (np.append(0.0, np.cumsum(sizes)) for sizes in (groups.n_pairs, groups.n_rows))
+    strongest = {pair_class: int(groups.level[members].max()) for pair_class, members in groups.of_class.items()}
     programs: list[Structure] = []
-    rows, costs = [np.empty((0, 4), np.int64)], [np.empty(0)]
+    runs = []  # for each program: its bras, its kets, and what it costs
     for momenta in CLASSES:
-        bra_groups, kets = groups.of_class.get(momenta[:2]), groups.of_class.get(momenta[2:])
-        if not bra_groups or not kets:
-            continue
-        bras = np.arange(bra_groups.start, bra_groups.stop)
-        bras = bras[groups.level[bras] + groups.level[kets.start : kets.stop].max() >= pair_cutoff]
-        ends = np.minimum(bras + 1, kets.stop)
-        quartets = groups.n_pairs[bras] * (pairs_before[ends] - pairs_before[kets.start])
-        primitives = groups.n_rows[bras] * (rows_before[ends] - rows_before[kets.start])
-        for loaded in load(momenta) if len(bras) else ():
-            rows.append(np.column_stack(np.broadcast_arrays(len(programs), bras, kets.start, ends)))
-            costs.append(quartets * loaded.quartet_steps + primitives * loaded.primitive_steps)
-            programs.append(loaded.program)
+        bra_class, ket_class = momenta[:2], momenta[2:]
+        if {bra_class, ket_class} <= strongest.keys() and strongest[bra_class] + strongest[ket_class] >= pair_cutoff:
+            bras, kets = groups.of_class[bra_class], groups.of_class[ket_class]
+            for program, *steps in load(momenta):
+                programs.append(program)
+                runs.append([bras.start, len(bras), pair_cutoff - strongest[ket_class], kets.start, kets.stop, *steps])
 
-    whole, cost = np.concatenate(rows), np.concatenate(costs)
+    first_bra, n_bras, *of_program = np.array(runs, np.int64).reshape(-1, 7).T
+    number, place = nest(n_bras)
+    bra = first_bra[number] + place
+    wanted = groups.level[bra] >= of_program[0][number]
+    number, bra = number[wanted], bra[wanted]
+    first_ket, end_ket, primitive_steps, quartet_steps = (column[number] for column in of_program[1:])
+    end_ket = np.minimum(bra + 1, end_ket)
+
+    def products(sizes: Indices) -> Doubles:
+        before = np.append(0.0, np.cumsum(sizes))
+        return sizes[bra] * (before[end_ket] - before[first_ket])
+
+    cost = products(groups.n_pairs) * quartet_steps + products(groups.n_rows) * primitive_steps
+    return _shared_out(programs, np.column_stack([number, bra, first_ket, end_ket]), cost, threads)
+
+
+def _shared_out(programs: list[Structure], whole: Indices, cost: Doubles, threads: int) -> Tasks:
+    """The longest tasks are cut by their kets."""
     n_kets = whole[:, 3] - whole[:, 2]
     n_pieces = np.minimum(np.ceil(cost / cost.sum() * threads * _TASKS_PER_THREAD).astype(np.int64), n_kets)
     task, piece = nest(n_pieces)

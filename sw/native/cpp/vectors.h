@@ -255,6 +255,15 @@ INLINE void gather(const Real* base, Offset offset, int64_t count, Vector* into)
   for (int64_t k = 0; k < count; k += RUN) gather_run(base + k, offset, opaque(into + k));
 }
 
+// into[lane] = base[offset(lane)]
+template <class Offset>
+INLINE void gather_one(const Real* base, Offset offset, Vector& into) {
+  base = opaque(base);
+  Vector found;
+  UNROLLED for (int lane = 0; lane < LANES; lane++) found[lane] = base[offset(lane)];
+  into = found;
+}
+
 // The engine cuts a term towards zero. In float64 that bias would be the largest error, so there it is rounded.
 INLINE WholeRun whole(Run terms) {
 #if defined(WITH_AVX512)

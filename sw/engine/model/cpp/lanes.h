@@ -103,7 +103,7 @@ class Lanes {
     for (int port = 0; port < N_PORTS; port++) {
       const Traffic& reads = program->reads[port];
       const int64_t step = program->density_step[port], n_elements = (count - 1) * step + reads.n_steps;
-      gather(tiles.densities() + first * step, offsets_of(port), n_elements, memory + reads.slot);
+      read_elements(tiles.densities() + first * step, port, memory + reads.slot, n_elements);
     }
     for (int density = 0; density < count; density++) {
       if (call.differentiates) execute_for(density, program->before), (this->*contract)();
@@ -122,6 +122,12 @@ class Lanes {
     for (int first = 0; first < call.n_densities; first += DENSITIES_AT_ONCE) {
       digest(first, std::min<int>(DENSITIES_AT_ONCE, call.n_densities - first));
     }
+  }
+
+  INLINE void read_elements(const Real* densities, int port, Vector* into, int64_t count) {
+    int64_t k = 0;
+    for (; k + 1 < count; k += RUN) gather_run(densities + k, offsets_of(port), opaque(into + k));
+    if (k < count) gather_one(densities + k, offsets_of(port), into[k]);
   }
 
   // The terms beyond `count`, up to a whole run, must be 0.

@@ -30,6 +30,7 @@ class Worker {
   struct Kets {
     Ints tails[MOST_DEPTH], pair, level_cd, residue, ticket;
     Ints with_c[2][BLOCK_FUNCTIONS], with_d[2][BLOCK_FUNCTIONS];  // the levels with each shell of blocks A and B
+    bool have_tails;  // one has more than a single primitive pair
   };
 
   void run_task(const Task& task) {
@@ -106,6 +107,7 @@ class Worker {
       kets.residue[k] = call.ranks > 1 ? call.chunk[pair] % call.ranks : 0;
     }
     for (int k = 0; k < MOST_DEPTH; k++) kets.tails[k] = load<Ints>(call.tails + k * call.pair_stride + first);
+    kets.have_tails = call.first_row[first + count] - call.first_row[first] > count;
     kets.pair = lane < count ? lane + first : Ints{} + INT32_MAX;  // after every bra, so it never passes
     kets.ticket = (lane + n_kets) << ticket::KET;
 
@@ -136,9 +138,15 @@ class Worker {
 
       const Ints least_bra = cutoff - weight - kets.tails[0], least_ket = cutoff - bra.tails[0] - weight;
       Ints word = kets.ticket + (k + (1 << ticket::BRA_DEPTH) + (1 << ticket::KET_DEPTH));
-      UNROLLED for (int tail = 1; tail < MOST_DEPTH; tail++) {
-        word = least_bra <= bra.tails[tail] ? word + (1 << ticket::BRA_DEPTH) : word;
-        word = least_ket <= kets.tails[tail] ? word + (1 << ticket::KET_DEPTH) : word;
+      if (bra.tails[1] >= 0) {
+        UNROLLED for (int tail = 1; tail < MOST_DEPTH; tail++) {
+          word = least_bra <= bra.tails[tail] ? word + (1 << ticket::BRA_DEPTH) : word;
+        }
+      }
+      if (kets.have_tails) {
+        UNROLLED for (int tail = 1; tail < MOST_DEPTH; tail++) {
+          word = least_ket <= kets.tails[tail] ? word + (1 << ticket::KET_DEPTH) : word;
+        }
       }
       next = appended(next, kets.pair == first_bra + k ? word | INT32_MIN : word, passes);
     }

@@ -8,6 +8,9 @@ class Queues {
   explicit Queues(Lanes& lanes) : lanes(lanes) {}
 
   void add(const uint32_t* tickets, const uint32_t* end) {
+    if (are_alike(tickets, end)) {
+      for (; end - tickets >= LANES; tickets += LANES) lanes.run(tickets, false);
+    }
     for (; tickets < end; tickets++) {
       const uint32_t word = *tickets, depths = ticket::field(word, ticket::DEPTHS, 2 * ticket::DEPTH_BITS);
       const int place = lengths[depths];
@@ -42,6 +45,13 @@ class Queues {
 
  private:
   static constexpr int LENGTH = 64, N_QUEUES = (MOST_DEPTH + 1) << ticket::DEPTH_BITS;
+
+  // As with an uncontracted basis. They then need no queue.
+  static bool are_alike(const uint32_t* tickets, const uint32_t* end) {
+    uint32_t differences = 0;
+    for (const uint32_t* next = tickets; next < end; next++) differences |= *next ^ *tickets;
+    return !ticket::field(differences, ticket::DEPTHS, 2 * ticket::DEPTH_BITS);
+  }
 
   Lanes& lanes;
   int lengths[N_QUEUES] = {};
