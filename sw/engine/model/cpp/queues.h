@@ -9,16 +9,14 @@ class Queues {
 
   void add(const uint32_t* tickets, const uint32_t* end) {
     if (are_alike(tickets, end)) {
-      for (; end - tickets >= LANES; tickets += LANES) lanes.run(tickets, false);
+      for (; end - tickets >= LENGTH; tickets += LENGTH) run_full(tickets);
     }
     for (; tickets < end; tickets++) {
       const uint32_t word = *tickets, depths = ticket::field(word, ticket::DEPTHS, 2 * ticket::DEPTH_BITS);
       const int place = lengths[depths];
       waiting[depths][place] = word;
       lengths[depths] = (place + 1) % LENGTH;
-      if (__builtin_expect(place + 1 == LENGTH, false)) {
-        for (int first = 0; first < LENGTH; first += LANES) lanes.run(waiting[depths] + first, false);
-      }
+      if (__builtin_expect(place + 1 == LENGTH, false)) run_full(waiting[depths]);
     }
   }
 
@@ -45,6 +43,14 @@ class Queues {
 
  private:
   static constexpr int LENGTH = 64, N_QUEUES = (MOST_DEPTH + 1) << ticket::DEPTH_BITS;
+
+  // `LENGTH` tickets. Neighbours share a bra, and lanes that add to the same sums wait for each other.
+  // So a batch takes every ninth ticket, whose kets differ too.
+  void run_full(const uint32_t* tickets) {
+    uint32_t dealt[LENGTH];
+    _Pragma("GCC unroll 64") for (int k = 0; k < LENGTH; k++) dealt[k] = tickets[k * 9 % LENGTH];
+    for (int first = 0; first < LENGTH; first += LANES) lanes.run(dealt + first, false);
+  }
 
   // As with an uncontracted basis. They then need no queue.
   static bool are_alike(const uint32_t* tickets, const uint32_t* end) {
