@@ -22,6 +22,7 @@ class Loadable:
     program: Program
     waits: Waits
     loads: dict[Action, Words]  # by the command that loads them
+    table_rows: int  # of the root table that it reads. With seven roots, a closing row would not fit
 
     @classmethod
     def of(cls, program: Program, code: Code, spec: EngineSpec) -> "Loadable":
@@ -32,7 +33,7 @@ class Loadable:
             Action.STEPS: _steps(program),
             Action.SETTINGS: _settings(program, code, times),
         }
-        return cls(program, times, loads)
+        return cls(program, times, loads, program.rule.closing_row + reads_a_record(code.closing))
 
     def cycles(self, batches: ArrayLike, rounds: ArrayLike) -> NDArray[np.number]:
         """About how long the lanes take for so many batches, whose deepest quartets have `rounds` primitives in all."""

@@ -35,10 +35,11 @@ def _leaves(layout: data.Layout, values: Any, start: int) -> Iterator[tuple[int,
         field = layout[key]
         if isinstance(field.shape, data.Layout):
             yield from _leaves(field.shape, value, start + field.offset)
-        elif np.min(value, initial=0) < 0 or int(np.max(value, initial=0)) >> field.width:
-            raise AssertionError(f"{key} does not fit its {field.width} bits")
-        else:
-            yield start + field.offset, value
+            continue
+        limit = field.shape.stop if isinstance(field.shape, range) else 1 << field.width
+        if np.min(value, initial=0) < 0 or int(np.max(value, initial=0)) >= limit:
+            raise AssertionError(f"{key} must lie from 0 to below {limit}")
+        yield start + field.offset, value
 
 
 def as_words(slots: Slots) -> Words:

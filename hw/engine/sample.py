@@ -16,7 +16,7 @@ from hw.engine.compiler import compile_program
 from hw.engine.limits import BLOCK_FUNCTIONS, NO_CEILING, PORTS, SUM_BITS, UNIT_LEVEL
 from hw.engine.loadable import Loadable
 from hw.engine.packing import Buffer, Slots, as_words, packed
-from hw.engine.programs import Angular, Kind, Program, density_name, programs, result_name, running_sums
+from hw.engine.programs import Angular, Kind, Program, Scheme, density_name, programs, result_name, running_sums
 from hw.engine.spec import EngineSpec
 from hw.engine.words import (
     BEAT_BITS,
@@ -47,7 +47,7 @@ _PATIENCE = 20_000
 
 
 def bench_sample(spec: EngineSpec) -> Sample:
-    (program,) = programs(Kind.JK, _MOMENTA, Angular.CARTESIAN)
+    (program,) = programs(Kind.JK, _MOMENTA, Scheme(Angular.CARTESIAN, may_transfer=True))
     loads = Loadable.of(program, compile_program(program, spec.latency), spec).loads
     return Sample([_Channel(program, spec, f"channel {k}").share(loads) for k in range(spec.channels)], _PATIENCE)
 

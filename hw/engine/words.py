@@ -27,7 +27,7 @@ from hw.lib.words import FLOAT_BITS, WORD_BITS
 
 FORMAT_VERSION = 2
 
-# The engine zeroes `sum_words` words of `sums` before it starts. A job with none is empty.
+# The engine zeroes `sum_words` words of `sums` before it starts. A call with none does nothing.
 SHARE = Share(numbers=("sum_words",), inputs=("script", "tables", "densities"), outputs=("sums",), reads_back=True)
 
 BEAT_BITS = 128  # tiles and headers reach a cluster a quarter of a word at a time

@@ -48,7 +48,7 @@ def estimated_cycles(tables: Tables, build: Build, spec: EngineSpec) -> dict[str
         sample = generator.permutation(len(bras))[:_JOBS_PER_CLASS]
         for quartets in (screened(tables, build, bras[job], kets[job]) for job in sample):
             for design, depths in batch_depths(quartets, spec.lanes).items() if len(quartets.bra) else ():
-                for each in loadables(build.kind, momenta, tables.blocks.angular, spec):
+                for each in loadables(build.kind, momenta, tables.blocks.scheme, spec):
                     cycles[design] += int(each.cycles(batches=1, rounds=depths).sum()) * len(bras) // len(sample)
     return {design: int(total) // spec.n_clusters for design, total in cycles.items()}
 
@@ -60,11 +60,11 @@ def main() -> None:
     args = parser.parse_args()
     mol = chemistry("molecule").build_molecule(args.molecule, args.basis)
 
+    from sw.chem.direct.molecule import molecule_of
     from sw.engine.jk import THRESHOLD
     from sw.engine.matrices import scaled_build
-    from sw.engine.molecule import Molecule
 
-    molecule = Molecule.of(mol)
+    molecule = molecule_of(mol)
     build, _ = scaled_build(molecule.tables, Kind.JK, molecule.to_engine(benchmark_density(mol))[None], THRESHOLD)
     for design, cycles in estimated_cycles(molecule.tables, build, EngineSpec.within()).items():
         print(f"{design:42}{cycles:16,} cycles (estimated)")

@@ -75,11 +75,11 @@ def measure(
     simulate: bool = False,
 ) -> dict[str, Any]:
     from sim.engine.projection import project
+    from sw.chem.direct.molecule import molecule_of
     from sw.engine.jk import engine_jk
-    from sw.engine.molecule import Molecule
 
     start = time.process_time()
-    molecule = Molecule.of(mol)
+    molecule = molecule_of(mol)
     table_seconds = time.process_time() - start
     build = partial(engine_jk, molecule, dm=density, threshold=threshold)
     projection = predicted = project(build, spec, clock_mhz)

@@ -8,10 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hw.engine.limits import BLOCK_FUNCTIONS
-from hw.engine.programs import Angular
+from hw.engine.programs import Angular, Scheme
 from sw.engine.bounds import function_norms
 from sw.ragged import Indices
 from sw.rys import Doubles
+
+# Of a p shell in a basis that may transfer. Its errors then stay about those of other shells. Up to fluorine, the
+# p shells of the usual sets are within it.
+_MOST_TIGHTNESS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,12 @@ class Shell:
     center: Doubles  # [3] bohr
     exponents: Doubles
     coefficients: Doubles  # for primitives whose x^l component has unit norm
+
+    @property
+    def tightness(self) -> float:
+        """The exponent that a diffuse partner sees: each primitive counts by its moment of order l."""
+        moments = np.abs(self.coefficients) * self.exponents ** (-self.l / 2 - 0.75)
+        return float(moments @ self.exponents / moments.sum())
 
 
 class Primitives(NamedTuple):
@@ -54,6 +64,11 @@ class Blocks:
                 order.append(block)
         joined = np.concatenate(order)
         return cls(tuple(shells[k] for k in joined), joined, np.concatenate(first_function), angular)
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        """It does not depend on the geometry, so it never changes along a trajectory."""
+        return Scheme(self.angular, all(shell.tightness <= _MOST_TIGHTNESS for shell in self.shells if shell.l == 1))
 
     @cached_property
     def momentum(self) -> Indices:

@@ -8,7 +8,14 @@ import numpy as np
 
 from hw.engine.programs import Angular
 from sw.rys import Doubles
-from sw.rys.schwarz import hermite_expansion, hermite_repulsion, odd_factorial, primitive_bounds, scaled_distances, unscaled
+from sw.rys.schwarz import (
+    hermite_expansion,
+    hermite_repulsion,
+    odd_factorial,
+    primitive_bounds,
+    scaled_distances,
+    unscaled,
+)
 
 
 @cache

@@ -55,7 +55,7 @@ class Costs:
             jobs = self._jobs.passing(some)
             batches = share * self._quartets.passing(some) / self._spec.lanes + jobs
             rounds = np.maximum(share * self._primitives.passing(some) / self._spec.lanes, batches)
-            for loadable in loadables(self._kind, momenta, self._tables.blocks.angular, self._spec):
+            for loadable in loadables(self._kind, momenta, self._tables.blocks.scheme, self._spec):
                 cycles[members] += loadable.cycles(batches, rounds) + jobs * _RUN_CYCLES
         return cycles
 

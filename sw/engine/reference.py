@@ -97,7 +97,7 @@ def screened(tables: Tables, build: Build, bra_chunk: int, ket_chunk: int) -> Qu
 def _add_class(sums: Sums, given: _Given, momenta: Momenta, quartets: Quartets) -> None:
     deepest_first = quartets.take(np.argsort(-quartets.bra_depth * quartets.ket_depth))
     depth = deepest_first.bra_depth * deepest_first.ket_depth
-    for program in programs(given.build.kind, momenta, given.tables.blocks.angular):
+    for program in programs(given.build.kind, momenta, given.tables.blocks.scheme):
         for_an_item = len(program.sections["item"].nodes) + len(roots.record_graph().nodes)
         for_a_quartet = sum(len(graph.nodes) for graph in program.sections.values())
         for some in slices(depth * (program.rule.n_roots + 1) * for_an_item + for_a_quartet, _VALUES_AT_ONCE):

@@ -17,7 +17,7 @@ from hw.engine.limits import BLOCK_FUNCTIONS, EXCHANGE_PORTS, PORTS
 from hw.engine.loadable import Loadable
 from hw.engine.packing import Buffer, Slots, as_words, packed
 from hw.engine.programs import Kind, Momenta
-from hw.engine.roots import Rule
+from hw.engine.roots import TABLE_FIELDS, Rule
 from hw.engine.spec import EngineSpec
 from hw.engine.words import (
     BEAT_BITS,
@@ -55,7 +55,7 @@ def scripted(
 ) -> Script:
     """For any density whose `pair_cutoff` is at least this one."""
     classes = [momenta for momenta, _ in chains.by_class(tables, layout.kets)]
-    programs = {momenta: loadables(kind, momenta, tables.blocks.angular, spec) for momenta in classes}
+    programs = {momenta: loadables(kind, momenta, tables.blocks.scheme, spec) for momenta in classes}
     words, places = _table_words(tables, layout, kind, programs, pair_cutoff)
     queues = dealt(chains, Costs(tables, layout.kets, kind, spec, pair_cutoff), spec)
     return Script(words, [_chain_words(tables, layout, places, queue) for queue in queues])
@@ -162,7 +162,7 @@ class _Programs:
 
     def __init__(self, buffer: Buffer, layout: DensityLayout) -> None:
         self._buffer, self._screening = buffer, command(Action.SCREENING, layout.screening, 1, "densities")
-        self._roots: dict[Rule, Slots] = {}
+        self._roots: dict[tuple[Rule, int], Slots] = {}
 
     def add(self, programs: list[Loadable]) -> range:
         """Those of one class. Returns the offsets of their commands."""
@@ -171,15 +171,18 @@ class _Programs:
         return range(first, first + len(programs))
 
     def _commands(self, loadable: Loadable) -> list[Slots]:
-        if (rule := loadable.program.rule) not in self._roots:
-            entries = root_table(rule).reshape(-1, root_table(rule).shape[-1]).view(np.uint32)
-            self._roots[rule] = self._load(
-                Action.ROOTS, np.pad(entries, ((0, 0), (0, FLOATS_PER_WORD - entries.shape[1])))
-            )
-        return [self._screening, self._roots[rule], *(self._load(*load) for load in loadable.loads.items())]
+        table = loadable.program.rule, loadable.table_rows
+        if table not in self._roots:
+            self._roots[table] = self._load(Action.ROOTS, _root_words(*table))
+        return [self._screening, self._roots[table], *(self._load(*load) for load in loadable.loads.items())]
 
     def _load(self, action: Action, words: Words) -> Slots:
         return command(action, self._buffer.add(words), len(words))
+
+
+def _root_words(rule: Rule, n_rows: int) -> Words:
+    entries = root_table(rule)[:n_rows].reshape(-1, len(TABLE_FIELDS)).view(np.uint32)
+    return np.pad(entries, ((0, 0), (0, FLOATS_PER_WORD - entries.shape[1])))
 
 
 class _Pairs(NamedTuple):

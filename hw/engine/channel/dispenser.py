@@ -88,8 +88,9 @@ class Dispenser(Block):
 
         slots = [words.payload.word_select(k, SLOT_BITS) for k in range(SLOTS_PER_WORD)]
         lowest = choose(slot, slots)
-        job = Cat(command.offset[: len(self.job.last_ket)], self.job.bras, self.job.pair_cutoff)
-        lowest = Cat(Mux(is_ending, job, lowest[: len(job)]), lowest[len(job) :])
+        job = Signal(JOB)
+        m.d.comb += job.eq(self.job), job.last_ket.eq(command.offset)
+        lowest = Cat(Mux(is_ending, job.as_value(), lowest[: JOB.size]), lowest[JOB.size :])
         word = Cat(lowest, choose(slot[1:], slots[1::2]), words.payload[BEAT_BITS:])
         m.d.comb += [
             self.o.word.eq(register(m, word, "dispensed")),

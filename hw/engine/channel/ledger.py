@@ -15,6 +15,7 @@ from hw.lib.parts.fifo import Fifo
 _EXTENT = data.StructLayout({name: COMMAND[name].shape for name in ("offset", "words")})
 _ENTRY = range(32)  # of a cluster: one for each kind of load, and for each port's tile and sums
 CLEARING_CYCLES = len(CLUSTER) * len(_ENTRY)
+assert Action.CHAIN.value <= len(_ENTRY) // 2  # the actions of a buffer fit the lower half
 
 
 class Ledger(Block):

@@ -28,7 +28,7 @@ QUEUEING_CYCLES = 3  # from a command until the flusher begins with it
 
 
 class Server(Block):
-    """All that one memory channel does in a job. It zeroes the sums, and then serves visits until all have halted.
+    """All that one memory channel does in a call. It zeroes the sums, and then serves visits until all have halted.
 
                    ┌──── chains, cutoffs and kets ────┐
                    ▼                                  │

@@ -139,7 +139,7 @@ class Conductor(Block):
 
 
 def _timer(m: Module, name: str, waits: list[tuple[Value, Value | int]]) -> Value:
-    """Whether the wait of the last pulse is over. What it allows then begins `TIMER_LAG` cycles after that wait."""
+    """Whether the wait of the last pulse is over. What it allows begins `TIMER_LAG` cycles after the stored number."""
     left = Signal(signed(TIMER_BITS + 1), name=f"{name}_timer", init=-1)
     pulses = Cat(pulse for pulse, _ in waits)
     chosen: Value | int = 0

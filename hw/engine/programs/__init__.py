@@ -2,6 +2,7 @@
 
 kinds     what a build can ask for
 angular   the functions of a shell, as sums of Cartesian components
+scheme    what a basis set decides about its programs
 sides     the components of a bra or a ket that one program covers, and the way from them to the functions
 program   what all programs have: their sections, and the elements that they read and write
 matrices  the programs for J and K
@@ -22,6 +23,7 @@ from hw.engine.programs.program import (
     result_name,
     running_sums,
 )
+from hw.engine.programs.scheme import Scheme
 
 __all__ = [
     "CLASSES",
@@ -33,6 +35,7 @@ __all__ = [
     "Place",
     "Places",
     "Program",
+    "Scheme",
     "density_name",
     "programs",
     "result_name",

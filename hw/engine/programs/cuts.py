@@ -10,8 +10,8 @@ from hw.engine.programs.forces import ForceProgram
 from hw.engine.programs.kinds import Kind
 from hw.engine.programs.matrices import MatrixProgram
 from hw.engine.programs.program import Momenta, Program
+from hw.engine.programs.scheme import Scheme
 from hw.engine.programs.sides import Part, Side
-from hw.engine.roots import Rule
 from hw.rys.formulas import SHELLS
 
 PAIR_CLASSES = tuple((la, lb) for la in range(4) for lb in range(la + 1))
@@ -49,19 +49,16 @@ class _Cut(NamedTuple):
         )
 
 
-def programs(kind: Kind, momenta: Momenta, angular: Angular) -> tuple[Program, ...]:
+def programs(kind: Kind, momenta: Momenta, scheme: Scheme) -> tuple[Program, ...]:
     """Together they cover the class, in about the fewest operations."""
-    return _programs(kind, momenta, angular.of_class(momenta))
+    return _programs(kind, momenta, scheme.of_class(kind, momenta))
 
 
 @cache
-def _programs(kind: Kind, momenta: Momenta, angular: Angular) -> tuple[Program, ...]:
-    degree = sum(momenta)
-    rule = Rule.plain(degree + 1) if kind.differentiates else Rule.with_lead(degree)
+def _programs(kind: Kind, momenta: Momenta, scheme: Scheme) -> tuple[Program, ...]:
+    program = ForceProgram if kind.differentiates else MatrixProgram
 
     def fits(bra: _Cut, ket: _Cut) -> bool:
-        if rule.leads_in_item and momenta[1] and not bra.transfers:  # Cb is taken
-            return False
         return bra.most_sums * ket.most_sums <= _MOST_SUMS[kind.differentiates] and _steps(bra, ket) <= MOST_STEPS
 
     def operations(bra: _Cut, ket: _Cut) -> float:
@@ -72,12 +69,12 @@ def _programs(kind: Kind, momenta: Momenta, angular: Angular) -> tuple[Program, 
         closing = bra.transfers * ket.sums + ket.transfers * bra.functions
         n_programs = len(bra.sides) * len(ket.sides)
         item = recurrence + quadrature + 50 * n_programs
-        return _TYPICAL_DEPTH * rule.n_roots * item + closing + 6 * bra.functions * ket.functions + 200 * n_programs
+        n_roots = program(kind, bra.sides[0], ket.sides[0]).rule.n_roots
+        return _TYPICAL_DEPTH * n_roots * item + closing + 6 * bra.functions * ket.functions + 200 * n_programs
 
-    bras, kets = (_cuts(*pair, angular, may_transfer=not kind.differentiates) for pair in (momenta[:2], momenta[2:]))
+    bras, kets = (_cuts(*pair, scheme) for pair in (momenta[:2], momenta[2:]))
     candidates = sorted(itertools.product(bras, kets), key=lambda cuts: operations(*cuts))
     bra, ket = next(cuts for cuts in candidates if fits(*cuts))
-    program = ForceProgram if kind.differentiates else MatrixProgram
     return tuple(program(kind, *sides) for sides in itertools.product(bra.sides, ket.sides))
 
 
@@ -93,10 +90,10 @@ def _steps(bra: _Cut, ket: _Cut) -> int:
 
 
 @cache
-def _cuts(la: int, lb: int, angular: Angular, may_transfer: bool) -> list[_Cut]:
+def _cuts(la: int, lb: int, scheme: Scheme) -> list[_Cut]:
     cuts = []
-    for firsts, seconds in itertools.product(_parts(la, angular), _parts(lb, angular)):
-        for transfers in (False, True) if may_transfer and lb == 1 else (False,):
+    for firsts, seconds in itertools.product(_parts(la, scheme.angular), _parts(lb, scheme.angular)):
+        for transfers in (False, True) if scheme.may_transfer and lb == 1 else (False,):
             cuts.append(_Cut.of(tuple(Side(a, b, transfers) for a in firsts for b in seconds)))
     return cuts
 

@@ -29,7 +29,8 @@ class MatrixProgram(Program):
 
     @property
     def rule(self) -> Rule:
-        return Rule.with_lead(sum(self.momenta))
+        rule, reads_cb = Rule.with_lead(sum(self.momenta)), self.momenta[1] and not self.bra.transfers
+        return Rule.plain(sum(self.momenta)) if rule.leads_in_item and reads_cb else rule
 
     @property
     def writes(self) -> Places:

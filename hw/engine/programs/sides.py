@@ -44,7 +44,8 @@ class Side:
     """One that `transfers` has a p shell in second place, and sums integrals with an s shell there instead.
 
     The horizontal recurrence (a, p_i| = (a + 1_i, s| + AB_i (a, s| then runs once, after contraction (Head-Gordon and
-    Pople, J. Chem. Phys. 89, 5777). A second step, to a d shell, would cancel too many digits of float32.
+    Pople, J. Chem. Phys. 89, 5777). Its two terms cancel, the more the tighter the p shell is. A second step, to a d
+    shell, would leave too few digits of float32 even for ordinary shells.
     """
 
     first: Part

@@ -138,7 +138,7 @@ async def _powered(dut: Any) -> None:
 
 
 @cocotb.test()
-async def random_chains_in_one_job_after_another(dut: Any) -> None:
+async def random_chains_in_one_call_after_another(dut: Any) -> None:
     await _powered(dut)
     jobs = 0
     for _ in range(3):

@@ -64,7 +64,7 @@ async def _listen(dut: Any, heard: list[Fields]) -> None:
 
 @cocotb.test()
 async def only_what_changes_is_loaded_or_flushed(dut: Any) -> None:
-    """Twice, because nothing of one job may be left for the next."""
+    """Twice, because nothing of one call may be left for the next."""
     dut.start.value = dut.cluster.value = dut.is_flushing.value = 0
     rest(dut)
     await start(dut)

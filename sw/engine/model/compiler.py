@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from hw.engine.programs import (
-    Angular,
     Kind,
     Momenta,
     Places,
     Program,
+    Scheme,
     density_name,
     programs,
     result_name,
@@ -33,9 +33,9 @@ def symbol(number: int, section: str, is_exact: bool) -> str:
     return f"{section}{number}_float{64 if is_exact else 32}"
 
 
-def compile_class(kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, folder: Path) -> None:
+def compile_class(kind: Kind, momenta: Momenta, scheme: Scheme, vectors: Vectors, folder: Path) -> None:
     layouts, text = [], []
-    for number, program in enumerate(programs(kind, momenta, angular)):
+    for number, program in enumerate(programs(kind, momenta, scheme)):
         layout, bodies = _compiled(dataclasses.replace(program), vectors)  # a copy, so that its graphs are not kept
         layouts.append(layout)
         for section, body in bodies.items():

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hw.engine.limits import PORTS
-from hw.engine.programs import Angular, Kind, Momenta
+from hw.engine.programs import Kind, Momenta, Scheme
 from hw.engine.roots import SIDES, Rule
 from sw.cache import cached, source_digest
 from sw.engine.model.compiler import LAYOUTS, LIBRARY, compile_class, symbol
@@ -40,12 +40,10 @@ def worker(vectors: Vectors, is_exact: bool) -> Callable[[Any], int]:
 
 
 @cache
-def loaded_class(
-    kind: Kind, momenta: Momenta, angular: Angular, vectors: Vectors, is_exact: bool
-) -> tuple[Loaded, ...]:
+def loaded_class(kind: Kind, momenta: Momenta, scheme: Scheme, vectors: Vectors, is_exact: bool) -> tuple[Loaded, ...]:
     # A key made from the graphs would need them traced in every process.
-    content = [source_digest(compile_class.__module__), kind.name, str(momenta), angular.name, vectors.name]
-    folder = cached("programs", content, partial(compile_class, kind, momenta, angular, vectors))
+    content = [source_digest(compile_class.__module__), kind.name, str(momenta), str(scheme), vectors.name]
+    folder = cached("programs", content, partial(compile_class, kind, momenta, scheme, vectors))
     library = ctypes.CDLL(str(folder / LIBRARY)) if vectors.register else None
     layouts = json.loads((folder / LAYOUTS).read_text())
     return tuple(_loaded(kind, number, layout, library, is_exact) for number, layout in enumerate(layouts))

@@ -76,7 +76,7 @@ def _run(
     pair_cutoff = max(build.cutoff, build.floor) - build.largest_weight
 
     def load(momenta: Momenta) -> tuple[Loaded, ...]:
-        return loaded_class(build.kind, momenta, tables.blocks.angular.of_class(momenta), chosen, is_exact)
+        return loaded_class(build.kind, momenta, tables.blocks.scheme.of_class(build.kind, momenta), chosen, is_exact)
 
     tasks = tasks_of(groups, pair_cutoff, threads, load)
     sums = np.zeros(build.densities.shape, np.int64)

@@ -21,7 +21,17 @@ from hw.engine.instructions import (
 )
 from hw.engine.limits import MOST_STEPS
 from hw.engine.moves import PORT_MOVERS, moves, n_steps
-from hw.engine.programs import CLASSES, SECTIONS, Angular, Kind, density_name, programs, result_name, running_sums
+from hw.engine.programs import (
+    CLASSES,
+    SECTIONS,
+    Angular,
+    Kind,
+    Scheme,
+    density_name,
+    programs,
+    result_name,
+    running_sums,
+)
 from hw.engine.programs.matrices import MatrixProgram
 from hw.engine.programs.sides import Part, Side
 from hw.engine.roots import FAR, ITEM_FIELDS, PRIMITIVE_FIELDS
@@ -36,6 +46,8 @@ TARGETS = ("stratix10", "generic")
 LANES = 3
 FIELDS = [(name, field.offset, (1 << field.width) - 1) for name, field in INSTRUCTION]
 FLOAT32 = Float32()
+SCHEMES = [Scheme(angular, may_transfer) for angular in Angular for may_transfer in (False, True)]
+USUAL, PLAIN = Scheme(Angular.SPHERICAL, True), Scheme(Angular.CARTESIAN, False)
 
 
 def decoded(word):
@@ -143,7 +155,7 @@ def check(program, code, target="stratix10"):
 @pytest.mark.parametrize("kind", Kind)
 @pytest.mark.parametrize("name", ["ssss", "psss", "psps", "ppss", "ppps", "pppp", "dsds", "dpdp", "fdps", "ffff"])
 def test_code_gives_the_bits_of_the_graphs(name, kind, target):
-    parts = programs(kind, momenta_of(name), Angular.SPHERICAL if target == "stratix10" else Angular.CARTESIAN)
+    parts = programs(kind, momenta_of(name), USUAL if target == "stratix10" else PLAIN)
     program = parts[len(parts) // 2]
     check(program, compile_program(program, result_latency(target)), target)
 
@@ -153,14 +165,14 @@ def test_code_gives_the_bits_of_the_graphs(name, kind, target):
 @pytest.mark.parametrize("kind", Kind)
 @pytest.mark.parametrize("momenta", CLASSES, ids=lambda momenta: "".join("spdf"[l] for l in momenta))
 def test_every_program_fits_and_gives_the_bits_of_its_graphs(momenta, kind, target):
-    for angular in {angular.of_class(momenta) for angular in Angular}:
-        for program in programs(kind, momenta, angular):
+    for scheme in {scheme.of_class(kind, momenta) for scheme in SCHEMES}:
+        for program in programs(kind, momenta, scheme):
             program = dataclasses.replace(program)  # or the cache of programs would keep all their graphs
             check(program, compile_program(program, result_latency(target)), target)
 
 
 def test_pair_densities_that_overflow_bank_b_wait_in_bank_c():
-    program = programs(Kind.FORCES, momenta_of("fffd"), Angular.CARTESIAN)[37]
+    program = programs(Kind.FORCES, momenta_of("fffd"), PLAIN)[37]
     code = compile_program(program, 6)
     assert {i["to_c"] for i in map(decoded, code.before) if i["writes_c"]} >= set(range(C_DEPTH - 16, C_DEPTH))
     check(program, code)
@@ -168,7 +180,7 @@ def test_pair_densities_that_overflow_bank_b_wait_in_bank_c():
 
 @pytest.mark.parametrize(("name", "most_extra"), [("ppps", 7), ("pppp", 10), ("dpdp", 10)])
 def test_only_copies_of_fields_are_added_to_the_operations(name, most_extra):
-    (program,) = programs(Kind.JK, momenta_of(name), Angular.SPHERICAL)
+    (program,) = programs(Kind.JK, momenta_of(name), USUAL)
     code = compile_program(program, result_latency("stratix10"))
     assert len(code.item) <= program.sections["item"].n_operations + most_extra
     assert len(code.after) == program.sections["after"].n_operations
@@ -176,14 +188,14 @@ def test_only_copies_of_fields_are_added_to_the_operations(name, most_extra):
 
 @pytest.mark.parametrize("name", ["pppp", "dpdp", "fdfs", "ffff"])
 def test_twin_movers_never_meet_in_a_bank(name):
-    for program in programs(Kind.JK, momenta_of(name), Angular.SPHERICAL):
+    for program in programs(Kind.JK, momenta_of(name), USUAL):
         for move in moves(program.reads):
             if len(movers := PORT_MOVERS[move.port]) == 2:
                 assert element_index(move.place.row, move.place.column) % 2 == movers.index(move.mover)
 
 
 def test_code_for_a_shorter_latency_is_caught():
-    (program,) = programs(Kind.JK, momenta_of("psps"), Angular.SPHERICAL)
+    (program,) = programs(Kind.JK, momenta_of("psps"), USUAL)
     with pytest.raises(AssertionError, match="too early"):
         check(program, compile_program(program, 5))
 
@@ -196,4 +208,4 @@ def test_a_program_that_is_too_large_is_refused():
 
 def test_a_latency_below_one_is_refused():
     with pytest.raises(ValueError, match="at least 1, not 0"):
-        compile_program(programs(Kind.J, momenta_of("ssss"), Angular.SPHERICAL)[0], 0)
+        compile_program(programs(Kind.J, momenta_of("ssss"), USUAL)[0], 0)

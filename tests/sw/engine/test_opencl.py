@@ -14,6 +14,7 @@ from hw import ErigenError
 from hw.engine.programs import Kind
 from hw.engine.sample import bench_sample
 from hw.engine.spec import EngineSpec
+from sw.chem.direct.molecule import molecule_of
 from sw.devices import opencl, opencl_banks
 from sw.devices.opencl import open_card
 from sw.devices.opencl_jobs import aligned_words
@@ -23,7 +24,6 @@ from sw.engine.jk import engine_jk
 from sw.engine.levels import product_level
 from sw.engine.matrices import signed
 from sw.engine.model import run_model
-from sw.engine.molecule import Molecule
 from sw.engine.opencl import engine_bitstream
 
 SMALL = [(0, 4), (0, 3), (0, 1), (0, 2), (1, 3), (1, 1), (1, 2)]
@@ -70,7 +70,7 @@ def test_every_class(device, random_tables, random_build, kind):
 @pytest.mark.parametrize("max_dsp", [None, pytest.param(58, marks=pytest.mark.sweep)])
 def test_water_has_the_matrices_of_the_model_at_any_size(pocl, max_dsp):
     mol = gto.M(atom="O 0 0.1 0.12; H 0.1 0.76 -0.47; H -0.2 -0.76 -0.45", basis="6-31g")
-    dm, molecule = np.random.default_rng(1).normal(size=(mol.nao, mol.nao)), Molecule.of(mol)
+    dm, molecule = np.random.default_rng(1).normal(size=(mol.nao, mol.nao)), molecule_of(mol)
     found, expected = (engine_jk(molecule, open_engine(name, max_dsp), dm) for name in ("opencl", "model"))
     np.testing.assert_array_equal(found, expected)
 

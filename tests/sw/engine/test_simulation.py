@@ -8,9 +8,11 @@ from pyscf import gto, scf
 
 import sw
 from hw.engine.channel.scout import SCAN_KETS
-from hw.engine.programs import CLASSES, Angular, Kind, programs
+from hw.engine.programs import CLASSES, Kind, programs
 from hw.engine.spec import EngineSpec
+from hw.engine.words import CUTOFFS_PER_WORD
 from sim.engine.predict import predict
+from sw.chem.direct.molecule import molecule_of
 from sw.engine.buffers import DensityLayout, added_sums, density_words, sum_words
 from sw.engine.build import jobs
 from sw.engine.card import engine_job, script_for
@@ -19,7 +21,6 @@ from sw.engine.devices import SIMULATED_MAX_DSP
 from sw.engine.jk import engine_jk
 from sw.engine.matrices import scaled_build, signed
 from sw.engine.model import run_model
-from sw.engine.molecule import Molecule
 from sw.engine.script import scripted
 from sw.engine.simulation import Memory, SimulatedEngine
 
@@ -32,8 +33,8 @@ def water(basis="sto-3g"):
     return gto.M(atom=WATER, basis=basis)
 
 
-def two_atoms(momenta, cart=False):
-    basis = [[l, [1.1 - 0.1 * l, 1.0]] for l in momenta]
+def two_atoms(momenta, cart=False, p_exponent=1.0):
+    basis = [[l, [p_exponent if l == 1 else 1.1 - 0.1 * l, 1.0]] for l in momenta]
     return gto.M(atom="He 0 0 0; He 0.4 -0.5 0.7", basis={"He": basis}, cart=cart)
 
 
@@ -49,7 +50,7 @@ def random_density(mol, *stack):
 
 
 def build_for(mol, kind=Kind.JK, threshold=1e-10, **options):
-    molecule = Molecule.of(mol)
+    molecule = molecule_of(mol)
     inside = molecule.to_engine(random_density(mol))[None]
     if kind is not Kind.FORCES:
         return molecule.tables, scaled_build(molecule.tables, kind, inside, threshold, **options)[0]
@@ -65,7 +66,7 @@ def assert_same_bits(engine, tables, build):
 
 
 def assert_matrices_are_pyscfs(mol, spec, **options):
-    molecule, density = Molecule.of(mol), random_density(mol)
+    molecule, density = molecule_of(mol), random_density(mol)
     found = engine_jk(molecule, SimulatedEngine(spec), density, **options)
     np.testing.assert_array_equal(found, engine_jk(molecule, run_model, density, **options))
     for matrix, expected in zip(found, scf.hf.get_jk(mol, density, **options), strict=True):
@@ -99,22 +100,38 @@ def test_get_jk_takes_a_stack_of_complex_densities_of_no_symmetry():
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("cart", [False, True])
-def test_all_55_classes(cart):
-    mol = two_atoms(range(4), cart)
+@pytest.mark.parametrize("may_transfer", [False, True])
+def test_all_55_classes(cart, may_transfer):
+    mol = two_atoms(range(4), cart, p_exponent=1.0 if may_transfer else 5.0)
     tables, build = build_for(mol)
+    assert tables.blocks.scheme.may_transfer == may_transfer
     assert [momenta for momenta, _, _ in jobs(tables, build.pair_cutoff)] == list(CLASSES)
     assert_matrices_are_pyscfs(mol, SMALL)
 
 
 def test_several_tiles_on_several_clusters_and_channels():
     mol = chain_of_hydrogen()
-    assert np.bincount(Molecule.of(mol).tables.blocks.block).tolist() == [18, 18, 6, 6]
+    assert np.bincount(molecule_of(mol).tables.blocks.block).tolist() == [18, 18, 6, 6]
     assert_matrices_are_pyscfs(mol, SEVERAL)
+
+
+def test_a_basis_with_a_tight_p_shell():
+    assert_matrices_are_pyscfs(two_atoms([0, 1], p_exponent=5.0), SMALL)
+
+
+def test_more_blocks_than_a_word_has_cutoffs():
+    places = 9.0 * np.transpose(np.unravel_index(np.arange(1100), (11, 10, 10)))
+    molecule = molecule_of(gto.M(atom=[("He", place) for place in places], basis={"He": [[0, [1.0, 1.0]]]}))
+    assert molecule.tables.blocks.n_blocks > CUTOFFS_PER_WORD
+    density = np.zeros((len(places), len(places)))
+    density[[1099, 3, 1050, 500], [1099, 1090, 1095, 500]] = 1
+    build, _ = scaled_build(molecule.tables, Kind.JK, molecule.to_engine(density + density.T)[None], 1e-6)
+    assert_same_bits(SimulatedEngine(SEVERAL), molecule.tables, build)
 
 
 def test_classes_of_several_programs():
     mol = two_atoms([2])
-    assert len(programs(Kind.JK, (2, 2, 2, 2), Angular.SPHERICAL)) > 1
+    assert len(programs(Kind.JK, (2, 2, 2, 2), build_for(mol)[0].blocks.scheme)) > 1
     assert_matrices_are_pyscfs(mol, SMALL)
 
 
@@ -147,7 +164,7 @@ def test_a_job_that_the_density_empties_takes_a_few_cycles():
 def test_contractions_of_any_depth():
     shell = [0, *([0.1 * 1.7**k, 1 / (k + 1)] for k in range(24))]
     mol = gto.M(atom="He 0 0 0; He 0 0 1", basis={"He": [shell]})
-    assert Molecule.of(mol).tables.n_chunks > 1
+    assert molecule_of(mol).tables.n_chunks > 1
     assert_matrices_are_pyscfs(mol, SMALL)
 
 
