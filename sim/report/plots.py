@@ -34,7 +34,7 @@ def rate_plot(path: Path, one: list[Row], four: list[Row], pairs: list[Row]) -> 
     )
     axes.set_ylabel("integrals per cycle")
     axes.legend(loc="lower right", ncols=2)
-    _save(figure, path)
+    save(figure, path)
 
 
 def error_plot(path: Path) -> None:
@@ -48,7 +48,7 @@ def error_plot(path: Path) -> None:
         )
     axes.set_ylabel("share of the quartet's largest integral")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-    _save(figure, path)
+    save(figure, path)
 
 
 def resource_plot(path: Path, rows: list[Row]) -> None:
@@ -65,7 +65,7 @@ def resource_plot(path: Path, rows: list[Row]) -> None:
         axes.set(title=title, xlabel="|cd]", ylabel="[ab|")
         axes.set_xticks(range(16), sides, fontsize=8)
         axes.set_yticks(range(16), sides, fontsize=8)
-    _save(figure, path)
+    save(figure, path)
 
 
 def _by_class(title: str) -> tuple[Figure, Any]:
@@ -77,6 +77,6 @@ def _by_class(title: str) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=100, metadata={"Software": None})

@@ -30,6 +30,8 @@ SECTIONS = {
     "area": Section("sim.report.area", ("estimates", "soft units")),
     "ecp5": Section("sim.report.ecp5", ("ecp5",)),
     "simulator": Section("sim.report.simulator", ("simulator",)),
+    "model-speed": Section("sim.report.engine.cpu", ("cpu contractions", "cpu stacks"), True),
+    "model-scale": Section("sim.report.engine.scale", ("cpu scale",)),
     "engine-speed": Section("sim.report.engine.speed", ("engine times", "engine cycles"), True),
     "engine-evidence": Section("sim.report.engine.evidence", ("engine predictions", "engine designs"), True),
     "engine-area": Section("sim.report.engine.area", ("engine area",)),

@@ -13,6 +13,9 @@ from sw.rys import Doubles
 
 THRESHOLD = 1e-10  # on a quartet's Schwarz bound times the largest density element that it meets
 
+_ELEMENTS_AT_ONCE = 1 << 24  # of the engine's densities, which an uncontracted basis makes far larger than the given
+_LEAST_BATCH = 4
+
 
 def engine_jk(
     molecule: Molecule,
@@ -42,6 +45,11 @@ def engine_digest(
 
     def add_sums(kind: Kind, densities: Doubles, *targets: Doubles) -> None:
         """`targets` are [density, n, n] for each matrix that `kind` gives."""
+        step = max(_LEAST_BATCH, _ELEMENTS_AT_ONCE // molecule.tables.blocks.n_functions**2)
+        for first in range(0, len(densities), step):
+            add_batch(kind, *(stack[first : first + step] for stack in (densities, *targets)))
+
+    def add_batch(kind: Kind, densities: Doubles, *targets: Doubles) -> None:
         if not densities.any():
             return
         inside = np.stack([molecule.to_engine(density) for density in densities])

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sw.chem import timing
+from sw.chem.direct import kept
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.libcint import Libcint
 from sw.chem.direct.molecule import molecule_of
 from sw.chem.direct.share import HostShare
-from sw.chem.memory import require_matrices, require_within_limits
+from sw.chem.memory import free_memory, require_matrices, require_within_limits
 from sw.chem.shells import beyond_the_engine, is_beyond_the_engine, require_molecule, snapshot
 from sw.densities import JK, Digest, coulomb_and_exchange, joined
 from sw.engine.build import Build, Sums
@@ -25,9 +26,11 @@ from sw.rys import Doubles
 Log = Callable[[str], None]  # a line is "cause: consequence"
 
 _MATRICES_PER_DENSITY = 12  # of N × N float64, on its way to the engine and back
+_MATRICES_IN_THE_ENGINE = 6  # of those, in its own functions. With general contractions it has several times as many
 _CANCELLATION = 2.0  # how much larger than their difference the full and long-range matrices may be
 _LARGE_TERM = 1e-4  # beside that difference: where it cancels, such terms need float64
 _FLOAT32_ROUNDING = 2.0**-23
+_SHARE_TO_KEEP = 0.1  # of the free memory and of `max_memory`, for libcint's integrals
 
 
 class Direct:
@@ -39,12 +42,16 @@ class Direct:
         self.mol = snapshot(mol)
         self.host_share = HostShare()  # of the builds that were given `float64_from`
         self._for_libcint, self._libcints_shells = is_beyond_the_engine(mol), beyond_the_engine(mol)
+        self._kept: dict[float, kept.Kept] = {}  # by omega
 
     @cached_property
     @timing.part("pair tables")
     def molecule(self) -> Molecule:
         """The pair tables, made at the first build."""
-        return molecule_of(self.mol)
+        molecule = molecule_of(self.mol)
+        n = molecule.tables.blocks.n_functions
+        require_matrices(_MATRICES_IN_THE_ENGINE, n, f"J and K of {n:,} functions in the engine")
+        return molecule
 
     def jk(
         self,
@@ -62,9 +69,16 @@ class Direct:
             parts.append(self._on_the_engine(engine, omega, log, float64_from))
         if self._for_libcint.any():
             log(f"{self._libcints_shells}: {self._libcints_share():.0%} of the integrals go to libcint on the host")
-            libcint = Libcint(self.mol, omega, engine.threshold, engine.progress, only_beyond_the_engine=True)
-            parts.append(libcint.digest)
+            parts.append(self._beyond_the_engine(engine, omega))
         return coulomb_and_exchange(joined(parts), dm, self.n_functions, with_j, with_k)
+
+    def _beyond_the_engine(self, engine: Engine, omega: float) -> Digest:
+        if omega not in self._kept:
+            room = min(kept.MOST_BYTES, _SHARE_TO_KEEP * min(free_memory(), 1e6 * self.mol.max_memory))
+            if (len(self._kept) + 1) * kept.kept_bytes(self.mol) > room:
+                return Libcint(self.mol, omega, engine.threshold, engine.progress, only_beyond_the_engine=True).digest
+            self._kept[omega] = kept.Kept(self.mol, omega)
+        return self._kept[omega].digest
 
     def _on_the_engine(self, engine: Engine, omega: float, log: Log, float64_from: float) -> Digest:
         if omega >= 0:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscf import lib
@@ -14,10 +14,25 @@ from pyscf.scf import _vhf
 from sw.chem import timing
 from sw.chem.direct.progress import build_bar
 from sw.chem.shells import is_beyond_the_engine, snapshot
+from sw.ragged import Indices
 from sw.rys import Doubles
 
 _INTEGRALS_AT_ONCE = 1e9  # before symmetry and screening: a few seconds
 _BOUNDS_DOWN_TO = 1e-50  # at the threshold itself, older libcint takes the small norm of a diffuse shell for no overlap
+
+
+class Reordered(NamedTuple):
+    """A copy of a molecule, whose shells beyond the engine come last."""
+
+    mol: Any
+    order: Indices  # [function] its place in the original
+    first_beyond: int  # a shell
+
+    @classmethod
+    def of(cls, mol: Any) -> "Reordered":
+        beyond, copy = is_beyond_the_engine(mol), snapshot(mol)
+        copy._bas = copy._bas[np.argsort(beyond, kind="stable")]
+        return cls(copy, np.argsort(np.repeat(beyond, np.diff(mol.ao_loc_nr())), kind="stable"), int((~beyond).sum()))
 
 
 class Libcint:
@@ -26,11 +41,8 @@ class Libcint:
     def __init__(
         self, mol: Any, omega: float, threshold: float, progress: bool | None, *, only_beyond_the_engine: bool = False
     ) -> None:
-        beyond = is_beyond_the_engine(mol)
-        self._order = np.argsort(np.repeat(beyond, np.diff(mol.ao_loc_nr())), kind="stable")
-        self._mol = snapshot(mol)
-        self._mol._bas = self._mol._bas[np.argsort(beyond, kind="stable")]
-        self._first_shell = int((~beyond).sum()) if only_beyond_the_engine else 0
+        self._mol, self._order, first_beyond = Reordered.of(mol)
+        self._first_shell = first_beyond if only_beyond_the_engine else 0
         self._omega, self._threshold, self._progress = omega, max(threshold, 1e-18), progress
 
     @timing.part("integrals from libcint")
@@ -48,7 +60,7 @@ class Libcint:
         with build_bar("Integrals from libcint", self._progress) as show:
             for first, end in itertools.pairwise(self._cuts(work)):
                 n = starts[end]
-                sums[:, :n, :n] += _interruptibly(
+                sums[:, :n, :n] += interruptibly(
                     partial(self._part, screening, terms, densities[:, :n, :n], first, end)
                 )
                 show(work[end] / work[-1])
@@ -81,7 +93,7 @@ class Libcint:
         return np.concatenate(sums)
 
 
-def _interruptibly(compute: Callable[[], Doubles]) -> Doubles:
+def interruptibly(compute: Callable[[], Doubles]) -> Doubles:
     """Python hears Ctrl-C only between calls of C code, so it waits for a thread, which it may then abandon."""
     outcome: Future[Doubles] = Future()
     threads = lib.num_threads()  # OpenMP keeps this setting for each thread

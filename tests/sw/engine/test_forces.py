@@ -16,6 +16,7 @@ from sw.engine.reference import run_reference
 ATOMS = "He 0 0 0; Li 0.3 1.1 0.4; Be -0.9 0.2 1.0; H 0.8 -0.5 1.4"
 DEEP = [0, [30.0, 0.1], [8.0, 0.3], [2.0, 0.5], [0.5, 0.4]]  # its pairs are cut into pieces
 UP_TO_P = {"He": [DEEP, [1, [0.9, 1]]], "Li": [DEEP], "Be": [[1, [2.0, 0.5], [0.4, 0.6]]], "H": [[0, [0.3, 1]]]}
+UP_TO_D = UP_TO_P | {"Li": [DEEP, [2, [0.7, 1]]], "H": [[0, [0.3, 1]], [2, [1.1, 1]]]}
 UP_TO_F = {element: [[l, [0.5 + 0.1 * l, 1]] for l in range(4)] for element in ("He", "Li", "Be")} | {"H": [DEEP]}
 
 
@@ -35,7 +36,7 @@ def expected(mol, coulomb, exchange, omega=0.0):
 
 def found(mol, repulsion, run=run_model, threshold=1e-11, **settings):
     molecule, gradient = molecule_of(mol), np.zeros((mol.natm, 3))
-    atoms = [shell.atom for shell in molecule.tables.blocks.shells]
+    atoms = molecule.tables.blocks.atoms
     np.add.at(gradient, atoms, shell_gradient(molecule, run, run_exact, repulsion, threshold, **settings))
     return gradient
 
@@ -45,9 +46,10 @@ def assert_close(gradient, reference, relative):
 
 
 @pytest.mark.parametrize("omega", [0.0, 0.4])
-@pytest.mark.parametrize("basis", [UP_TO_P, pytest.param(UP_TO_F, marks=pytest.mark.sweep)], ids=["p", "f"])
-def test_float32_alone_and_float64_alone_and_both(basis, omega):
-    mol, coulomb, exchange = system(basis, cart=not omega)
+@pytest.mark.parametrize("cart", [False, True])
+@pytest.mark.parametrize("basis", [UP_TO_D, pytest.param(UP_TO_F, marks=pytest.mark.sweep)], ids=["d", "f"])
+def test_float32_alone_and_float64_alone_and_both(basis, omega, cart):
+    mol, coulomb, exchange = system(basis, cart)
     reference, repulsion = expected(mol, coulomb, exchange, omega), Repulsion(coulomb, exchange, omega)
     errors = [
         np.abs(found(mol, repulsion, threshold=0, float64_from=limit) - reference).max() / np.abs(reference).max()

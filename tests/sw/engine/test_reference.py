@@ -14,8 +14,9 @@ def assert_close(found, expected):
 
 
 @pytest.mark.parametrize("omega", [0.0, 0.3])
-def test_the_reference_gives_the_matrices_of_pyscf_for_densities_of_no_symmetry(omega):
-    mol = gto.M(atom=WATER, basis="6-31g*")
+@pytest.mark.parametrize("cart", [False, True])
+def test_the_reference_gives_the_matrices_of_pyscf_for_densities_of_no_symmetry(omega, cart):
+    mol = gto.M(atom=WATER, basis="6-31g*", cart=cart)
     dm = np.random.default_rng(1).normal(size=(2, mol.nao, mol.nao))
     j, k = engine_jk(molecule_of(mol), run_reference, dm, omega=omega)
     expected_j, expected_k = scf.hf.get_jk(mol, dm, hermi=0, omega=omega)

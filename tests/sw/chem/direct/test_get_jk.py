@@ -5,7 +5,7 @@ import pytest
 from pyscf import gto, lib, scf
 
 import sw
-from sw.chem.direct import progress
+from sw.chem.direct import kept, progress
 from sw.chem.direct.engine import Engine
 from sw.chem.direct.single import get_jk
 from sw.engine.tables import Tables
@@ -92,11 +92,36 @@ def test_range_separation_keeps_its_digits(molecule, omega):
 
 
 @pytest.mark.parametrize("omega", [None, 0.5, -0.5])
-def test_shells_above_f_go_to_the_host(molecule, monkeypatch, omega):
+@pytest.mark.parametrize("room", [0, 1e9], ids=["computed each time", "kept"])
+def test_shells_above_f_go_to_the_host(molecule, monkeypatch, omega, room):
+    monkeypatch.setattr("sw.chem.direct.single._recent", {})
+    monkeypatch.setattr(kept, "MOST_BYTES", room)
     monkeypatch.setattr("sw.chem.direct.libcint._INTEGRALS_AT_ONCE", 1e4)  # so each such shell is a part of its own
     mol = molecule(S_AND_G, "He 0 0 0; H 0.3 0.2 0.9", charge=1)
     dm = RANDOM.normal(size=(mol.nao, mol.nao))
     assert_close(sw.get_jk(mol, dm, omega=omega), scf.hf.get_jk(mol, dm, 0, omega=omega))
+
+
+@pytest.mark.parametrize("cart", [False, True])
+def test_libcints_integrals_are_kept_for_as_many_operators_as_fit(molecule, monkeypatch, cart):
+    mol, made = molecule(S_AND_G, "He 0 0 0; H 0.3 0.2 0.8", charge=1, cart=cart), []
+    block = kept._block
+    monkeypatch.setattr(kept, "_block", lambda *given: made.append(block(*given)) or made[-1])
+    monkeypatch.setattr(kept, "MOST_BYTES", 2.5 * kept.kept_bytes(mol))
+    dm = RANDOM.normal(size=(2, mol.nao, mol.nao))
+    for omega in [None, 0.3, 0.6] * 2:
+        j, k = scf.hf.get_jk(mol, dm, 0, omega=omega)
+        assert_close(sw.get_jk(mol, dm, omega=omega), [j, k])
+    assert_close([sw.get_jk(mol, dm, omega=0.3, with_k=False)[0]], [scf.hf.get_jk(mol, dm, 0, omega=0.3)[0]])
+    assert_close([sw.get_jk(mol, dm, with_j=False)[1]], [scf.hf.get_jk(mol, dm, 0)[1]])
+    assert sum(each.nbytes for each in made) == 2 * kept.kept_bytes(mol)
+
+
+def test_nothing_is_kept_beyond_a_tenth_of_max_memory(molecule, monkeypatch):
+    mol = molecule(S_AND_G, "He 0 0 0; H 0.3 0.2 0.7", charge=1)
+    mol.max_memory = 9e-6 * kept.kept_bytes(mol)
+    monkeypatch.setattr(kept, "Kept", None)
+    assert_close(sw.get_jk(mol, np.eye(mol.nao)), scf.hf.get_jk(mol, np.eye(mol.nao)))
 
 
 def test_the_log_gives_the_share_of_shells_above_f(molecule):

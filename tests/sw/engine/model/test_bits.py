@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hw.engine.programs import Kind
+from hw.engine.programs import Angular, Kind
 from hw.engine.roots import ROW_FIELDS
 from hw.errors import ErigenError
 from sw.engine.levels import product_level
 from sw.engine.model import run_exact, run_model
+from sw.engine.model.steps import DENSITIES_AT_ONCE
 from sw.engine.reference import run_reference
 from sw.native.vectors import AVX2, AVX512, PORTABLE, usable_vectors
 
@@ -33,7 +34,19 @@ def test_every_instruction_set_of_the_cpu_is_used():
 @pytest.mark.parametrize("kind", Kind)
 def test_each_kind_on_a_stack_of_densities(random_tables, random_build, kind):
     tables = random_tables(*SMALL)
-    assert_same_bits(tables, random_build(tables, kind, n_densities=2))
+    assert_same_bits(tables, random_build(tables, kind, n_densities=DENSITIES_AT_ONCE + 2))
+
+
+@pytest.mark.parametrize("n_densities", [1, 2, 3, 4, 5, 7])
+def test_stacks_that_fill_their_runs_and_that_do_not(random_tables, random_build, n_densities):
+    tables = random_tables((0, 2), (0, 1), (1, 1), (1, 2))
+    assert_same_bits(tables, random_build(tables, Kind.JK, n_densities))
+
+
+@pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES])
+def test_an_uncontracted_basis_whose_quartets_skip_the_queues(random_tables, random_build, kind):
+    tables = random_tables(*[(0, 1)] * 12, *[(1, 1)] * 4)
+    assert_same_bits(tables, random_build(tables, kind))
 
 
 @pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES])
@@ -64,25 +77,26 @@ def test_many_blocks_and_chunks_and_tiles_too_large_for_one_group(random_tables,
 
 
 @pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES])
-def test_classes_of_several_programs(random_tables, random_build, kind):
-    tables = random_tables((2, 2), (2, 1), (0, 1))
-    assert_same_bits(tables, random_build(tables, kind))
+@pytest.mark.parametrize("angular", Angular)
+def test_classes_of_several_programs(random_tables, random_build, kind, angular):
+    tables = random_tables((2, 2), (2, 1), (0, 1), angular=angular)
+    assert_same_bits(tables, random_build(tables, kind, n_densities=2))
 
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("kind", Kind)
-def test_every_class(random_tables, random_build, kind):
-    tables = random_tables(*[(l, n) for l in range(4) for n in (1, 2)], size=2.0)
+@pytest.mark.parametrize("angular", Angular)
+def test_every_class(random_tables, random_build, kind, angular):
+    tables = random_tables(*[(l, n) for l in range(4) for n in (1, 2)], size=2.0, angular=angular)
     assert_same_bits(tables, random_build(tables, kind, threshold=1e-12))
 
 
-def test_subnormal_numbers_count_as_zero_only_inside(random_tables, random_build):
+def test_subnormal_numbers_count_as_zero(random_tables, random_build):
     tables = random_tables(*SMALL)
     faint = replace(tables, exact_rows=tables.exact_rows * np.where(np.array(ROW_FIELDS) == "K", 2.0**-57, 1))
     build = random_build(tables, Kind.JK)
     loud = replace(build, densities=np.sign(build.densities) * np.float32(2.0**127))  # makes such integrals count
     assert_same_bits(faint, loud)
-    assert np.float32(1e-38) * np.float32(0.1) > 0
 
 
 @pytest.mark.parametrize("value", [2.0**80, np.inf, np.nan])

@@ -14,22 +14,21 @@ from pyscf import gto, lib, scf
 from hw.engine.programs import Kind
 from hw.errors import ErigenError
 from sw.chem.direct.molecule import molecule_of
+from sw.densities import coulomb_and_exchange
+from sw.engine.jk import engine_digest
 from sw.engine.levels import product_level
 from sw.engine.model import run, run_exact, run_model
 
 SHELLS = [(0, 4), (0, 3), (0, 1), (1, 2)]
 
 
-def test_float64_gives_the_matrices_of_pyscf(random_build):
-    mol = gto.M(atom="O 0 0.1 0.12; H 0.1 0.76 -0.47; H -0.2 -0.76 -0.45", basis="6-31g*")
-    molecule, dm = molecule_of(mol), np.cov(np.random.default_rng(3).normal(size=(mol.nao, 9)))
-    build = random_build(molecule.tables, Kind.JK, threshold=0)
-    scale = 2.0**52
-    build = replace(build, densities=np.array([[molecule.to_engine(dm) * scale] * 2]))
-    j, k = (molecule.from_engine(sums / scale) for sums in run_exact(molecule.tables, build)[0])
-    expected_j, expected_k = scf.hf.get_jk(mol, dm)
-    assert np.abs(2 * (j + j.T) - expected_j).max() < 1e-11
-    assert np.abs(k + k.T - expected_k).max() < 1e-11
+@pytest.mark.parametrize("cart", [False, True])
+@pytest.mark.parametrize("basis", ["6-31g*", "cc-pvdz", pytest.param("def2-tzvp", marks=pytest.mark.sweep)])
+def test_float64_gives_the_matrices_of_pyscf(basis, cart):
+    mol = gto.M(atom="O 0 0.1 0.12; H 0.1 0.76 -0.47; H -0.2 -0.76 -0.45", basis=basis, cart=cart)
+    dm = np.cov(np.random.default_rng(3).normal(size=(mol.nao, 9)))
+    digest = engine_digest(molecule_of(mol), run_model, threshold=0, omega=0, ceiling=0, run_in_float64=run_exact)
+    assert np.abs(np.subtract(coulomb_and_exchange(digest, dm, mol.nao), scf.hf.get_jk(mol, dm))).max() < 1e-11
 
 
 @pytest.mark.parametrize("kind", [Kind.JK, Kind.FORCES])
@@ -109,5 +108,5 @@ def test_a_second_process_traces_no_program(random_tables, random_build, tmp_pat
     tables = random_tables(*SHELLS)
     build = random_build(tables, Kind.JK)
     expected = [run(tables, build) for run in (run_model, run_model, run_exact)]
-    found, said = in_another_process(tmp_path, tables, build, "sys.modules['hw.engine.programs'].trace = None")
+    found, said = in_another_process(tmp_path, tables, build, "del sys.modules['hw.engine.programs.matrices'].trace")
     assert np.array_equal(found, expected) and said == ""
