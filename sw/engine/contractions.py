@@ -14,7 +14,7 @@ import numpy as np
 from sw.family import Family
 from sw.rys import Doubles
 
-_MOST_GROWTH = 1.5  # of the magnitudes that make up a function: where they cancel, float32 loses digits
+_MOST_GROWTH = 1.1  # of the magnitudes that make up a function: where they cancel, float32 loses digits
 # A primitive quartet costs about the product of its four shells' first figures, and a quartet that of the second.
 _COSTS = np.array([[1.0, 1.0], [1.8, 1.3], [3.3, 1.9], [5.1, 2.5]])  # from s to f
 _MOST_ATOMS = 8  # up to here, each atom makes contractions cheaper: more of their tails are screened, and batches fill

@@ -15,6 +15,7 @@ THRESHOLD = 1e-10  # on a quartet's Schwarz bound times the largest density elem
 
 _ELEMENTS_AT_ONCE = 1 << 24  # of the engine's densities, which an uncontracted basis makes far larger than the given
 _LEAST_BATCH = 4
+_MOST_SPLITTING = 8  # keeps the levels in their range
 
 
 def engine_jk(
@@ -41,7 +42,12 @@ def engine_digest(
     ceiling: float = math.inf,
     run_in_float64: Run | None = None,
 ) -> Digest:
-    """Quartets from `ceiling` up go to `run_in_float64`, or are left out without it."""
+    """Quartets from `ceiling` up go to `run_in_float64`, or are left out without it.
+
+    Uncontracting splits a large term into about splitting⁴ small ones, whose float32 errors would add up to the same.
+    So where there is a ceiling, they count as that much larger.
+    """
+    emphasis = np.clip(molecule.splitting, 1, _MOST_SPLITTING) ** 2 if ceiling < math.inf else None
 
     def add_sums(kind: Kind, densities: Doubles, *targets: Doubles) -> None:
         """`targets` are [density, n, n] for each matrix that `kind` gives."""
@@ -55,7 +61,7 @@ def engine_digest(
         inside = np.stack([molecule.to_engine(density) for density in densities])
         if not inside.any():  # it lay on shells beyond the engine
             return
-        build, unit = scaled_build(molecule.tables, kind, inside, threshold, omega, ceiling)
+        build, unit = scaled_build(molecule.tables, kind, inside, threshold, omega, ceiling, emphasis)
         whole = run(molecule.tables, build)
         if run_in_float64 and ceiling < math.inf:
             whole = whole + run_in_float64(molecule.tables, above_the_ceiling(build, inside / unit))

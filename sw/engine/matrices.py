@@ -35,12 +35,18 @@ def shell_maxima(tables: Tables, densities: Doubles) -> Doubles:
 
 
 def scaled_build(
-    tables: Tables, kind: Kind, densities: Doubles, threshold: float, omega: float = 0.0, ceiling: float = math.inf
+    tables: Tables,
+    kind: Kind,
+    densities: Doubles,
+    threshold: float,
+    omega: float = 0.0,
+    ceiling: float = math.inf,
+    emphasis: Doubles | None = None,
 ) -> tuple[Build, float]:
     """The build for `densities` [density, n, n], which are not all zero, and what a unit of its sums is worth.
 
     The scale puts a bound on the elements of J and K at half of what a sum can hold, so sums cannot overflow. It is a
-    power of two, so it changes no digit.
+    power of two, so it changes no digit. A shell's `emphasis` makes screening take its elements for so much larger.
     """
     maxima = shell_maxima(tables, densities)
     largest = math.ldexp(1, math.frexp(maxima.max())[1])
@@ -49,6 +55,8 @@ def scaled_build(
     with np.errstate(under="ignore"):
         scaled = flushed((normalised * scale).astype(np.float32))
 
+    if emphasis is not None:
+        maxima *= np.outer(emphasis, emphasis)
     weights = np.array([_COULOMB_WEIGHT * (kind is not Kind.K), kind is not Kind.J])
     build = Build(
         kind,

@@ -25,6 +25,7 @@ class Molecule:
 
     tables: Tables
     functions: sparse.csr_matrix  # [given function, the engine's]
+    splitting: Doubles  # [engine's shell] how many shells its family has here for each given one
 
     @classmethod
     def of(
@@ -44,9 +45,9 @@ class Molecule:
                 ]
                 shells.append(Shell(family.l, atom, family.center, family.exponents[column != 0], column[column != 0]))
         tables = Tables.of(shells, angular)
-        return cls(
-            tables, _functions(tables.blocks, n_functions, polynomials, *map(np.array, zip(*shares, strict=True)))
-        )
+        functions = _functions(tables.blocks, n_functions, polynomials, *map(np.array, zip(*shares, strict=True)))
+        n_shells, n_given = np.array([form.mixing.shape for form in forms]).T
+        return cls(tables, functions, np.repeat(n_shells / n_given, n_shells)[tables.blocks.order])
 
     @cached_property
     def _transposed(self) -> sparse.csr_matrix:

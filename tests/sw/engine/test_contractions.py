@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pyscf import gto, scf
 
+import sw
 from sim.engine.forces import pyscf_gradient
 from sw.chem.direct.molecule import molecule_of
 from sw.chem.shells import Basis
@@ -24,6 +25,10 @@ def tables_of(element, basis):
     return [family.coefficients for family in families if family.coefficients.shape[1] > 1]
 
 
+def as_given(table):
+    return contractions.Form(table, np.eye(table.shape[1]))
+
+
 def rebuilt(form, table):
     """The largest error of a coefficient."""
     return np.abs(form.coefficients @ form.mixing - table).max()
@@ -36,13 +41,14 @@ def each_form(request, monkeypatch):
 
 @pytest.mark.parametrize(("element", "basis"), [("C", "cc-pvtz"), ("Zn", "cc-pvdz"), ("Br", "ano"), ("O", "pc-2")])
 def test_both_forms_are_exact_and_little_has_to_cancel(element, basis):
-    assert (tables := tables_of(element, basis))
+    tables = tables_of(element, basis)
+    assert tables
     for table in tables:
         for form in (rotated(table), uncontracted(table)):
             assert rebuilt(form, table) < 1e-14
             assert np.allclose(np.abs(form.mixing).max(axis=1), 1)
             magnitudes = np.abs(form.coefficients) @ np.abs(form.mixing)
-            assert (magnitudes.sum(axis=0) < 1.501 * np.abs(table).sum(axis=0)).all()
+            assert (magnitudes.sum(axis=0) < 1.101 * np.abs(table).sum(axis=0)).all()
 
 
 def test_each_of_two_rotated_shells_loses_a_primitive():
@@ -66,13 +72,21 @@ def test_long_contractions_are_undone_and_short_ones_of_many_atoms_are_not():
 
 
 @pytest.mark.parametrize("cart", [False, True])
-def test_j_and_k(each_form, cart):
+def test_j_and_k_lose_no_digit_to_a_form(each_form, cart, monkeypatch):
     mol = gto.M(atom=WATER, basis=GENERAL, cart=cart)
     dm = np.random.default_rng(1).normal(size=(mol.nao, mol.nao))
     molecule, expected = molecule_of(mol), np.array(scf.hf.get_jk(mol, dm, 0))
     rounding, screening = (np.abs(engine_jk(molecule, run_model, dm, threshold=t) - expected).max() for t in (0, 1e-6))
-    assert rounding < 1e-6 * np.abs(expected).max()
+    monkeypatch.setattr(contractions, "_forms", lambda n, table: [as_given(np.frombuffer(table).reshape(n, -1))] * 2)
+    assert rounding < 2 * np.abs(engine_jk(molecule_of(mol), run_model, dm, threshold=0) - expected).max() < 1e-4
     assert rounding < screening < 1e-3
+
+
+def test_the_many_small_terms_of_an_uncontracted_core_go_to_float64():
+    mol = gto.M(atom="Cu 0 0 0; H 0 0 1.46", basis={"Cu": "cc-pvdz@6s5p3d", "H": "cc-pvdz"}, verbose=0)
+    dm = scf.hf.init_guess_by_minao(mol)
+    assert molecule_of(mol).splitting.max() > 3
+    assert sw.attach(scf.RHF(mol), jk="direct").energy_tot(dm) == pytest.approx(scf.RHF(mol).energy_tot(dm), abs=1e-8)
 
 
 def test_forces_go_to_their_atoms_even_if_two_share_a_place(each_form):
