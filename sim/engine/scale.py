@@ -1,4 +1,4 @@
-"""Time and memory for clusters of water: preparing a geometry, and one J and K build on `model`.
+"""Time and memory for clusters of water: preparing a geometry for `model` and a card, and one build on `model`.
 
 Each size has a process of its own, on one thread. Some blocks of J and K are checked against libcint.
 """
@@ -13,9 +13,16 @@ from typing import Any
 import numpy as np
 
 from hw import cli
+from hw.engine.programs import Kind
+from hw.engine.spec import EngineSpec
 from hw.errors import ErigenError
 from sim.apart import in_a_new_process, peak_bytes
 from sim.engine.workload import benchmark_density
+from sw.engine.card import script_for
+from sw.engine.jk import THRESHOLD, engine_jk
+from sw.engine.matrices import scaled_build
+from sw.engine.model import run_model
+from sw.engine.model.groups import Groups
 from sw.molecules import chemistry
 from sw.rys import Doubles
 
@@ -32,6 +39,8 @@ _COLUMNS = {
     "pairs": ("Pairs", "{:,}"),
     "prepare_seconds": ("Preparing, s", "{:.2f}"),
     "prepare_megabytes": ("Peak, MB", "{:,.0f}"),
+    "script_megabytes": ("Script, MB", "{:.2f}"),
+    "tables_megabytes": ("Tables, MB", "{:,.0f}"),
     "build_seconds": ("One build, s", "{:.1f}"),
     "build_megabytes": ("Peak, MB", "{:,.0f}"),
     "largest_difference": ("Largest difference", "{:.0e}"),
@@ -48,21 +57,30 @@ def _cluster(waters: int) -> Any:
 
 
 def _measured(waters: int, with_build: bool) -> Report:
-    molecule_of = chemistry("direct.molecule").molecule_of
-    from sw.engine.jk import engine_jk
-    from sw.engine.model import run_model
-    from sw.engine.model.groups import Groups
+    molecule_of, spec, run = (
+        chemistry("direct.molecule").molecule_of,
+        EngineSpec.within(),
+        partial(run_model, threads=1),
+    )
+
+    # One water loads the programs, which no geometry pays for. Its density is as large as a cluster's.
+    single, its_density = molecule_of(_cluster(1)), benchmark_density(_cluster(1))
+    typical, _ = scaled_build(single.tables, Kind.JK, single.to_engine(its_density)[None], THRESHOLD)
+    script_for(single.tables, typical, spec)
 
     mol, started = _cluster(waters), time.process_time()
     molecule = molecule_of(mol)
-    _ = molecule.tables.rows, molecule.tables.shell_bound, Groups.of(molecule.tables)  # or the first build makes them
-    report = {"waters": waters, "functions": int(mol.nao), "pairs": len(molecule.tables.shells)}
+    Groups.of(molecule.tables)
+    _ = molecule.tables.shell_bound  # or the first build makes it
+    script = script_for(molecule.tables, typical, spec)
+    report: Report = {"waters": waters, "functions": int(mol.nao), "pairs": len(molecule.tables.shells)}
     report |= {"prepare_seconds": time.process_time() - started, "prepare_megabytes": peak_bytes() / 1e6}
+    report |= {"script_megabytes": max(own.nbytes for own in script.channels) / 1e6}
+    report |= {"tables_megabytes": script.tables.nbytes / 1e6}
     if not with_build:
         return report
 
-    run, single = partial(run_model, threads=1), _cluster(1)
-    engine_jk(molecule_of(single), run, np.ones((single.nao, single.nao)))  # loads the programs
+    engine_jk(single, run, its_density)
     dm, started = benchmark_density(mol), time.process_time()
     j, k = engine_jk(molecule, run, dm)
     report |= {"build_seconds": time.process_time() - started, "build_megabytes": peak_bytes() / 1e6}

@@ -1,4 +1,4 @@
-"""Schwarz bounds of primitive pairs for the engine's functions: |[ab|cd]| ≤ Q_ab Q_cd, where Q_ab² is the largest [ab|ab]."""
+"""Schwarz bounds of the engine's primitive pairs: |[ab|cd]| ≤ Q_ab Q_cd, where Q_ab² is the largest [ab|ab]."""
 
 import itertools
 import math
@@ -20,7 +20,7 @@ from sw.rys.schwarz import (
 
 @cache
 def function_norms(angular: Angular, l: int) -> Doubles:
-    """Bounds and screening count spherical functions as if these were divided out, so a threshold means what PySCF's does."""
+    """Screening divides these out of the spherical functions, so that a threshold means what PySCF's does."""
     if angular is Angular.CARTESIAN:
         return np.ones(angular.size(l))
 

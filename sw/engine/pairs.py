@@ -47,7 +47,7 @@ class _Products(NamedTuple):
     bound: Doubles  # with the coefficients
 
     def take(self, which: Indices) -> "_Products":
-        return _Products(*(column[which] for column in self))
+        return self._make(column[which] for column in self)
 
 
 def overlapping_pairs(blocks: Blocks) -> Iterator[Pairs]:
