@@ -60,12 +60,17 @@ def density_stack(densities: ArrayLike, n: int) -> NDArray[Any]:
     return stack
 
 
+def batch_size(n: int) -> int:
+    """How many densities of n functions share a build."""
+    return max(_LEAST_BATCH, _ELEMENTS_AT_ONCE // n**2)
+
+
 def in_batches(build: Callable[[ArrayLike], JK], densities: ArrayLike, n: int) -> JK:
     """A build makes a dozen copies of each density, which a large stack, as for a Hessian, has no room for.
 
     Its densities also share one fixed-point scale, so a huge one would take the digits of the others.
     """
-    given, step = _checked(densities, n), max(_LEAST_BATCH, _ELEMENTS_AT_ONCE // n**2)
+    given, step = _checked(densities, n), batch_size(n)
     stack = given.reshape(-1, n, n)
     sizes = np.log(np.maximum(np.abs(stack).max(axis=(1, 2)), 1), dtype=float) // np.log(_SIZES_AT_ONCE)
     alike = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]

@@ -34,7 +34,7 @@ def test_the_version():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_shows_its_own_name_and_options(command):
     usage = python("-m", "erigen", command, "--help").stdout
-    assert usage.startswith(f"usage: erigen {command} [-h] ") and usage.count("--") > 2
+    assert usage.startswith(f"usage: erigen {command} [-h]") and usage.count("--") > 2
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,10 @@ from sw.engine.bounds import function_norms
 from sw.ragged import Indices
 from sw.rys import Doubles
 
-# Of a p shell in a basis that may transfer. Its errors then stay about those of other shells. Up to fluorine, the
-# p shells of the usual sets are within it.
+# Of a p shell in a basis that may transfer. Its errors then stay about those of other shells. From carbon to fluorine,
+# the p shells of the usual sets are within both.
 _MOST_TIGHTNESS = 4.0
+_MOST_CONTRAST = 32.0  # beside the least exponent of a partner, which reaches it from the further the smaller that is
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,9 @@ class Blocks:
     @cached_property
     def scheme(self) -> Scheme:
         """It does not depend on the geometry, so it never changes along a trajectory."""
-        return Scheme(self.angular, all(shell.tightness <= _MOST_TIGHTNESS for shell in self.shells if shell.l == 1))
+        tightest = max((shell.tightness for shell in self.shells if shell.l == 1), default=0.0)
+        widest = min((shell.exponents.min() for shell in self.shells if shell.l), default=1.0)
+        return Scheme(self.angular, bool(tightest <= min(_MOST_TIGHTNESS, _MOST_CONTRAST * widest)))
 
     @cached_property
     def momentum(self) -> Indices:

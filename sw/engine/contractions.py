@@ -17,7 +17,10 @@ from sw.rys import Doubles
 _MOST_GROWTH = 1.1  # of the magnitudes that make up a function: where they cancel, float32 loses digits
 # A primitive quartet costs about the product of its four shells' first figures, and a quartet that of the second.
 _COSTS = np.array([[1.0, 1.0], [1.8, 1.3], [3.3, 1.9], [5.1, 2.5]])  # from s to f
-_MOST_ATOMS = 8  # up to here, each atom makes contractions cheaper: more of their tails are screened, and batches fill
+# A quartet costs as much as this many primitive ones for each atom, up to a limit: in a larger molecule more tails of
+# the contractions are screened, and batches fill.
+_QUARTET_COST, _MOST_ATOMS = 2, 8
+_LEAST_GAIN = 5.0  # of uncontracting, for one density. Each further density of a stack takes some of it back
 
 
 class Form(NamedTuple):
@@ -39,7 +42,7 @@ def cheapest_forms(families: Sequence[Family], n_atoms: int) -> list[Form]:
     costs = np.array(
         [[n * _COSTS[kind[0]] * form.counts for form in options[kind]] for kind, n in Counter(kinds).items()]
     )
-    choices = dict(zip(options, _choices(costs, quartet_cost=2 * min(n_atoms, _MOST_ATOMS)), strict=True))
+    choices = dict(zip(options, _choices(costs, quartet_cost=_QUARTET_COST * min(n_atoms, _MOST_ATOMS)), strict=True))
     return [options[kind][choices[kind]] for kind in kinds]
 
 
@@ -49,9 +52,11 @@ def _choices(costs: Doubles, quartet_cost: float) -> list[int]:
     A build grows with primitives⁴ and with shells⁴. So the kinds that save most primitives for a new shell go first.
     """
     change = costs[:, 1] - costs[:, 0]
-    order = np.argsort(np.arctan2(change[:, 1], -change[:, 0]), kind="stable")
+    new_shells_for_a_saved_primitive = np.arctan2(change[:, 1], -change[:, 0])  # as an angle, since either may be 0
+    order = np.argsort(new_shells_for_a_saved_primitive, kind="stable")
     primitives, shells = np.cumsum([costs[:, 0].sum(axis=0), *change[order]], axis=0).T
-    how_many = np.argmin(primitives**4 + quartet_cost * shells**4)
+    work = primitives**4 + quartet_cost * shells**4
+    how_many = work.argmin() if _LEAST_GAIN * work.min() < work[0] else 0
     return [int(place < how_many) for place in np.argsort(order)]
 
 

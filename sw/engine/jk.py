@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hw.engine.programs import Kind
-from sw.densities import JK, Digest, coulomb_and_exchange
+from sw.densities import JK, Digest, batch_size, coulomb_and_exchange
 from sw.engine.matrices import Run, above_the_ceiling, scaled_build, signed
 from sw.engine.molecule import Molecule
 from sw.rys import Doubles
 
 THRESHOLD = 1e-10  # on a quartet's Schwarz bound times the largest density element that it meets
 
-_ELEMENTS_AT_ONCE = 1 << 24  # of the engine's densities, which an uncontracted basis makes far larger than the given
-_LEAST_BATCH = 4
 _MOST_SPLITTING = 8  # keeps the levels in their range
 
 
@@ -50,8 +48,8 @@ def engine_digest(
     emphasis = np.clip(molecule.splitting, 1, _MOST_SPLITTING) ** 2 if ceiling < math.inf else None
 
     def add_sums(kind: Kind, densities: Doubles, *targets: Doubles) -> None:
-        """`targets` are [density, n, n] for each matrix that `kind` gives."""
-        step = max(_LEAST_BATCH, _ELEMENTS_AT_ONCE // molecule.tables.blocks.n_functions**2)
+        """`targets` are [density, n, n] for each matrix that `kind` gives. The engine's may be far larger."""
+        step = batch_size(molecule.tables.blocks.n_functions)
         for first in range(0, len(densities), step):
             add_batch(kind, *(stack[first : first + step] for stack in (densities, *targets)))
 

@@ -13,7 +13,7 @@ from hw.engine.programs import Angular
 from hw.rys.quartet import components
 from sw.engine.blocks import Blocks, Shell
 from sw.engine.contractions import cheapest_forms
-from sw.engine.tables import Tables
+from sw.engine.tables import Tables, no_ordinary_function
 from sw.family import Family
 from sw.ragged import Indices
 from sw.rys import Doubles
@@ -33,6 +33,8 @@ class Molecule:
     ) -> "Molecule":
         """`polynomials[l]` is [given function, Cartesian component] of a shell, where x^l has unit norm."""
         families = [(atom, family) for atom, of_atom in enumerate(atoms) for family in of_atom]
+        if not families:
+            raise no_ordinary_function()
         forms = cheapest_forms([family for _, family in families], len(atoms))
         shells: list[Shell] = []
         shares = []  # of an engine's shell in a given one: that one's first function, the engine's shell, the factor
@@ -45,7 +47,8 @@ class Molecule:
                 ]
                 shells.append(Shell(family.l, atom, family.center, family.exponents[column != 0], column[column != 0]))
         tables = Tables.of(shells, angular)
-        functions = _functions(tables.blocks, n_functions, polynomials, *map(np.array, zip(*shares, strict=True)))
+        firsts, of_shell, share = map(np.array, zip(*shares, strict=True))
+        functions = _functions(tables.blocks, n_functions, polynomials, firsts, of_shell, share)
         n_shells, n_given = np.array([form.mixing.shape for form in forms]).T
         return cls(tables, functions, np.repeat(n_shells / n_given, n_shells)[tables.blocks.order])
 

@@ -47,7 +47,7 @@ class _Products(NamedTuple):
     bound: Doubles  # with the coefficients
 
     def take(self, which: Indices) -> "_Products":
-        return self._make(column[which] for column in self)
+        return _Products(self.couple[which], self.alpha[which], self.beta[which], self.weight[which], self.bound[which])
 
 
 def overlapping_pairs(blocks: Blocks) -> Iterator[Pairs]:

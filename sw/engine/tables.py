@@ -42,7 +42,7 @@ class Tables:
         blocks = Blocks.of(shells, angular)
         batches = [_tabled(blocks, pairs) for pairs in overlapping_pairs(blocks)]
         if not batches or not all(batch.bound.max() < LARGEST_BOUND for batch in batches):
-            raise ErigenError("the basis has no function of ordinary size: check its exponents and coefficients")
+            raise no_ordinary_function()
         couples, bound, tails, depth, chunk_pairs, rows = map(np.concatenate, zip(*batches, strict=True))
         return cls(
             blocks, couples, bound, tails, np.append(0, np.cumsum(depth)), np.append(0, np.cumsum(chunk_pairs)), rows
@@ -119,3 +119,7 @@ def _rows(blocks: Blocks, pairs: Pairs) -> Doubles:
     for name, vector in {"P": rounded, "Plow": P - rounded, "PA": PA, "PB": PB}.items():
         fields |= {name + axis: component for axis, component in zip(AXES, vector, strict=True)}
     return np.array([fields[name] for name in ROW_FIELDS]).T.copy()
+
+
+def no_ordinary_function() -> ErigenError:
+    return ErigenError("the basis has no function of ordinary size: check its exponents and coefficients")

@@ -16,7 +16,7 @@ from sw.chem.direct.molecule import molecule_of
 from sw.chem.direct.share import HostShare
 from sw.chem.memory import free_memory, require_matrices, require_within_limits
 from sw.chem.shells import beyond_the_engine, is_beyond_the_engine, require_molecule, snapshot
-from sw.densities import JK, Digest, coulomb_and_exchange, joined
+from sw.densities import JK, Digest, batch_size, coulomb_and_exchange, joined
 from sw.engine.build import Build, Sums
 from sw.engine.jk import engine_digest
 from sw.engine.molecule import Molecule
@@ -26,7 +26,7 @@ from sw.rys import Doubles
 Log = Callable[[str], None]  # a line is "cause: consequence"
 
 _MATRICES_PER_DENSITY = 12  # of N × N float64, on its way to the engine and back
-_MATRICES_IN_THE_ENGINE = 6  # of those, in its own functions. With general contractions it has several times as many
+_MATRICES_IN_THE_ENGINE = 8  # of those, in its own functions. With general contractions it has several times as many
 _CANCELLATION = 2.0  # how much larger than their difference the full and long-range matrices may be
 _LARGE_TERM = 1e-4  # beside that difference: where it cancels, such terms need float64
 _FLOAT32_ROUNDING = 2.0**-23
@@ -43,15 +43,13 @@ class Direct:
         self.host_share = HostShare()  # of the builds that were given `float64_from`
         self._for_libcint, self._libcints_shells = is_beyond_the_engine(mol), beyond_the_engine(mol)
         self._kept: dict[float, kept.Kept] = {}  # by omega
+        self._built_once: set[float] = set()  # keeping pays only from the second build on
 
     @cached_property
     @timing.part("pair tables")
     def molecule(self) -> Molecule:
         """The pair tables, made at the first build."""
-        molecule = molecule_of(self.mol)
-        n = molecule.tables.blocks.n_functions
-        require_matrices(_MATRICES_IN_THE_ENGINE, n, f"J and K of {n:,} functions in the engine")
-        return molecule
+        return molecule_of(self.mol)
 
     def jk(
         self,
@@ -66,16 +64,27 @@ class Direct:
         """Quartets whose bound times the density reaches `float64_from` are computed on the host."""
         parts = []
         if not self._for_libcint.all():
+            self._require_room_in_the_engine(math.prod(np.shape(dm)[:-2]))
             parts.append(self._on_the_engine(engine, omega, log, float64_from))
         if self._for_libcint.any():
             log(f"{self._libcints_shells}: {self._libcints_share():.0%} of the integrals go to libcint on the host")
             parts.append(self._beyond_the_engine(engine, omega))
         return coulomb_and_exchange(joined(parts), dm, self.n_functions, with_j, with_k)
 
+    def forget_integrals(self) -> None:
+        self._kept.clear()
+        self._built_once.clear()
+
+    def _require_room_in_the_engine(self, densities: int) -> None:
+        n = self.molecule.tables.blocks.n_functions
+        matrices = _MATRICES_IN_THE_ENGINE * min(densities, batch_size(n))
+        require_matrices(matrices, n, f"J and K of {n:,} functions in the engine")
+
     def _beyond_the_engine(self, engine: Engine, omega: float) -> Digest:
         if omega not in self._kept:
             room = min(kept.MOST_BYTES, _SHARE_TO_KEEP * min(free_memory(), 1e6 * self.mol.max_memory))
-            if (len(self._kept) + 1) * kept.kept_bytes(self.mol) > room:
+            if omega not in self._built_once or (len(self._kept) + 1) * kept.kept_bytes(self.mol) > room:
+                self._built_once.add(omega)
                 return Libcint(self.mol, omega, engine.threshold, engine.progress, only_beyond_the_engine=True).digest
             self._kept[omega] = kept.Kept(self.mol, omega)
         return self._kept[omega].digest

@@ -32,6 +32,8 @@ def get_jk(
     direct, said = _recent[key] = _recent.pop(key) if key in _recent else (Direct(mol), set())
     for old in list(_recent)[:-_REMEMBERED]:
         del _recent[old]
+    for other, _ in list(_recent.values())[:-1]:
+        other.forget_integrals()
 
     def log(line: str) -> None:
         if (cause := line.partition(":")[0]) not in said:

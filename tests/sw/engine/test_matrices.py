@@ -25,7 +25,7 @@ def test_the_scale_is_safe_and_close_where_nothing_cancels(basis, cart):
 def test_a_stack_is_cut_by_the_size_of_the_engines_matrices(monkeypatch):
     mol, sizes = gto.M(atom="He 0 0 0; He 0 0 1", basis="6-31g"), []
     molecule, dm = molecule_of(mol), np.random.default_rng(0).normal(size=(7, 4, 4))
-    monkeypatch.setattr("sw.engine.jk._ELEMENTS_AT_ONCE", 5 * molecule.tables.blocks.n_functions**2)
+    monkeypatch.setattr("sw.densities._ELEMENTS_AT_ONCE", 5 * molecule.tables.blocks.n_functions**2)
     found = engine_jk(
         molecule, lambda tables, build: sizes.append(len(build.densities)) or run_model(tables, build), dm
     )

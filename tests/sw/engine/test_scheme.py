@@ -25,7 +25,18 @@ def test_a_p_shell_of_any_tightness_keeps_its_digits(exponent):
 
 def test_the_transfer_would_lose_them(monkeypatch):
     monkeypatch.setattr(blocks, "_MOST_TIGHTNESS", np.inf)
+    monkeypatch.setattr(blocks, "_MOST_CONTRAST", np.inf)
     assert error_of_the_block(2e4) > 1e-4
+
+
+@pytest.mark.parametrize(("exponent", "distance"), [(0.3, 1.2), (0.125, 2.0), (0.05, 3.0), (0.005, 10.0)])
+def test_a_density_between_a_p_shell_and_a_diffuse_partner_meets_the_transfer_twice(exponent, distance):
+    basis = {"He": [[2, [exponent, 1.0]]], "Be": [[1, [3.9, 1.0]]]}
+    mol = gto.M(atom=[("He", (0, 0, 0)), ("Be", distance * np.array([0.5, 0.6, 0.62]))], basis=basis)
+    density = np.zeros((8, 8))
+    density[:5, 5:] = density[5:, :5] = 1
+    exact = np.array(scf.hf.get_jk(mol, density))
+    assert np.abs(sw.get_jk(mol, density, threshold=0) - exact).max() < 5e-6 * np.abs(exact).max()
 
 
 @pytest.mark.parametrize("basis", ["6-31g*", "def2-svp", "def2-tzvpp"])

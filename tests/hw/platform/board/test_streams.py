@@ -14,6 +14,7 @@ from hw.platform.synthesis.estimate import estimate
 from hw.platform.top_level import Sample
 from sim.stream_replay import Run, replay, simulate_streams, stream_rtl
 from sw.devices.opencl import Program
+from sw.devices.opencl_banks import Banks
 from sw.devices.opencl_jobs import aligned_words
 from sw.kernel.emitted import emitted
 
@@ -75,7 +76,7 @@ def test_the_host_refuses_the_model_that_intels_emulator_would_run(pocl):
     call = kernel_call(SPEC)
     built = cl.Program(cl.Context(pocl.get_devices()[:1]), step_model(call) + stream_program(call)).build("-w")
     with pytest.raises(ErigenError, match="the RTL that answered"):
-        list(Program(built, call, banked=False).run_jobs([blank(SPEC, sample_job(SPEC, 1))]))
+        list(Program(built, call, Banks(built.context, is_fpga=False)).run_jobs([blank(SPEC, sample_job(SPEC, 1))]))
 
 
 @pytest.mark.sweep

@@ -5,8 +5,10 @@ import pytest
 from pyscf import gto, lib, scf
 
 import sw
-from sw.chem.direct import kept, progress
+from sw.chem import memory
+from sw.chem.direct import kept, progress, single
 from sw.chem.direct.engine import Engine
+from sw.chem.direct.molecule import molecule_of
 from sw.chem.direct.single import get_jk
 from sw.engine.tables import Tables
 
@@ -121,7 +123,33 @@ def test_nothing_is_kept_beyond_a_tenth_of_max_memory(molecule, monkeypatch):
     mol = molecule(S_AND_G, "He 0 0 0; H 0.3 0.2 0.7", charge=1)
     mol.max_memory = 9e-6 * kept.kept_bytes(mol)
     monkeypatch.setattr(kept, "Kept", None)
-    assert_close(sw.get_jk(mol, np.eye(mol.nao)), scf.hf.get_jk(mol, np.eye(mol.nao)))
+    for _ in range(2):
+        assert_close(sw.get_jk(mol, np.eye(mol.nao)), scf.hf.get_jk(mol, np.eye(mol.nao)))
+
+
+def test_only_the_latest_geometry_keeps_integrals_and_only_from_its_second_build(molecule):
+    counts = []
+    for distance in (0.61, 0.61, 0.62, 0.62):
+        mol = molecule(S_AND_G, f"He 0 0 0; H 0 0 {distance}", charge=1)
+        sw.get_jk(mol, np.eye(mol.nao))
+        counts.append(sum(len(direct._kept) for direct, _ in single._recent.values()))
+    assert counts == [0, 1, 0, 1]
+
+
+def test_a_stack_that_outgrows_the_memory_in_the_engines_functions_is_refused(monkeypatch):
+    mol = gto.M(atom="Ne 0 0 0", basis="ano@3s2p")
+    n = molecule_of(mol).tables.blocks.n_functions
+    monkeypatch.setattr(memory, "free_memory", lambda: memory.WORKING_BYTES + 20 * 8 * n**2)
+    assert np.shape(sw.get_jk(mol, [np.eye(mol.nao)] * 2)) == (2, 2, 9, 9)
+    with pytest.raises(sw.ErigenError, match=f"{n} functions in the engine"):
+        sw.get_jk(mol, [np.eye(mol.nao)] * 3)
+
+
+def test_a_basis_whose_coefficients_are_all_zero_is_refused():
+    mol = gto.M(atom="He 0 0 0", basis=[[0, [1.0, 1.0]]])
+    mol._env[mol._bas[0, gto.PTR_COEFF]] = 0
+    with pytest.raises(sw.ErigenError, match="no function of ordinary size"):
+        sw.get_jk(mol, np.eye(1))
 
 
 def test_the_log_gives_the_share_of_shells_above_f(molecule):
