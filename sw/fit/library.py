@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sw.native.loader import load
 from sw.native.structures import structures_of
-from sw.native.vectors import Vectors, usable_vectors
+from sw.native.vectors import Vectors, with_fastest
 
 SLAB = 32  # auxiliary functions that lie together in the tensor
 PANEL = 16  # and in the matrix that makes them orthonormal
@@ -28,7 +28,7 @@ class Libraries(NamedTuple):
 def libraries(vectors: Vectors | None = None) -> Libraries:
     """By default for the fastest instructions that the CPU has."""
     if vectors is None:
-        return libraries(usable_vectors()[0])
+        return with_fastest(libraries)
     flags = ["-ffp-contract=fast", *(f"-D{name}={value}" for name, value in _CONSTANTS.items())]
     return Libraries(
         load(_SOURCES / "integrals.cpp", [*vectors.flags("double"), *flags]),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sw.native.loader import load
 from sw.native.structures import structures_of
-from sw.native.vectors import Vectors, usable_vectors
+from sw.native.vectors import Vectors, with_fastest
 
 BATCH = 128  # points: more would reach more shells, and fewer would not pay for gathering a batch's matrices
 
@@ -19,7 +19,7 @@ call = structures_of(_SOURCE.with_name("call.h"))
 def library(vectors: Vectors | None = None) -> ctypes.CDLL:
     """By default for the fastest instructions that the CPU has."""
     if vectors is None:
-        return library(usable_vectors()[0])
+        return with_fastest(library)
     return load(_SOURCE, [*vectors.flags("double"), "-ffp-contract=fast", f"-DBATCH={BATCH}"])
 
 

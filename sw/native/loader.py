@@ -1,40 +1,63 @@
 """The one way from a source file to a loaded library."""
 
 import ctypes
+import platform
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 from hw.errors import ErigenError
-from sw.cache import cached
-from sw.native import compiler
+from sw.cache import cached, from_any_maker, source_digest
+from sw.native import arithmetic, compiler, cpu
 
 Loaded = TypeVar("Loaded")
 
 SHARED_HEADERS = Path(__file__).with_name("cpp")
 
+_LIBRARY = "library.so"
 _WARNINGS = ("-Wall", "-Wextra")
+# They undo a -march=native or -mavx2 in $CXX. Each later kind of vector goes with SSE3.
+_ANY_X86 = ("-march=x86-64", *(f"-mno-{name}" for name in ("sse3", "popcnt", "lzcnt", "bmi", "bmi2", "tbm", "movbe")))
 _INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 
 
 def load(
     source: Path, flags: Sequence[str] = (), libraries: Sequence[str] = (), generated: Mapping[str, str] | None = None
 ) -> ctypes.CDLL:
-    """One C or C++ file. What it includes lies beside it or among the shared headers, or is `generated`, by name."""
-    files = _with_its_headers(source, generated or {})
-    flags = [*_WARNINGS, *flags]
+    """One C or C++ file. What it includes lies beside it or among the shared headers, or is `generated`, by name.
+
+    Its arithmetic is IEEE's, with nothing fused unless `flags` has -ffp-contract=fast. On x86 it uses only the
+    instructions that `flags` names. Where it cannot be compiled, what another compiler left in the cache serves.
+    """
+    check = f"arithmetic_check{source.suffix}"
+    files = {**_with_its_headers(source, generated or {}), check: arithmetic.CHECK.read_text("utf-8")}
+    is_for_this_cpu = "-march=native" in flags or not cpu.IS_X86
+
+    def opened(folder: Path) -> ctypes.CDLL:
+        return arithmetic.checked_library(folder / _LIBRARY, flags, source.name)
 
     def build(folder: Path) -> None:
         for name, text in files.items():
             (folder / name).write_text(text, "utf-8")
-        paths = [str(folder / source.name), "-o", str(folder / "library.so")]
-        compiler.run(source, [*flags, "-shared", "-fPIC", *paths, *libraries])
+        overrides = [*arithmetic.strict_flags(compiler.predefined_macros(source)), *_ANY_X86 * (not is_for_this_cpu)]
+        paths = [str(folder / source.name), str(folder / check), "-o", str(folder / _LIBRARY)]
+        compiler.run(source, [*_WARNINGS, *overrides, *flags, "-shared", "-fPIC", *paths, *libraries])
+        opened(folder)  # one that is refused must not reach the cache
 
-    machine = compiler.predefined_macros(source, flags)  # so machines of one kind can share a cache
-    content = [*files, *files.values(), machine, *compiler.command_for(source), *flags, *libraries]
-    return ctypes.CDLL(str(cached(source.stem, content, build) / "library.so"))
+    command = compiler.chosen_command(source)
+    sanitizers = [word for word in command if word.startswith("-fsanitize=")]  # their libraries serve nobody else
+    machine = [platform.machine(), cpu.identity() if is_for_this_cpu else ""]
+    content = [*files, *files.values(), *machine, *flags, *libraries, *sanitizers, source_digest(__name__)]
+    try:
+        return opened(cached(source.stem, content, build, maker=compiler.identity(command)))
+    except (ErigenError, OSError):
+        for folder in from_any_maker(source.stem, content):
+            with suppress(ErigenError, OSError):  # it may need a newer C++ library than this machine's
+                return opened(folder)
+        raise
 
 
 def if_possible(attempt: Callable[[], Loaded], otherwise: str, *, needs_compiler: bool = True) -> Loaded | None:

@@ -1,10 +1,11 @@
 """Native code on several threads. The caller's own thread only watches, so it can show progress and hear Ctrl-C."""
 
 import ctypes
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
+
+from sw.native.cores import job_cores, move_thread_to
 
 Progress = Callable[[float], None]
 
@@ -16,8 +17,19 @@ def allowed_threads() -> int:
     try:
         from pyscf import lib
     except ImportError:
-        return os.cpu_count() or 1
+        return len(job_cores())
     return int(lib.num_threads())
+
+
+def thread_pool(threads: int, prepare: Callable[[], object] = lambda: None) -> ThreadPoolExecutor:
+    """Each thread calls `prepare`, and may then use every core of the job."""
+    cores = job_cores()
+
+    def start() -> None:
+        prepare()
+        move_thread_to(cores)
+
+    return ThreadPoolExecutor(threads, initializer=start)
 
 
 def share_out(work: Callable[[Any], int], call: Any, threads: int, progress: Progress | None = None) -> None:
@@ -25,7 +37,7 @@ def share_out(work: Callable[[Any], int], call: Any, threads: int, progress: Pro
 
     `progress` is told ten times a second what fraction of the tasks is done.
     """
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(threads) as pool:
         try:
             running = [pool.submit(work, ctypes.byref(call)) for _ in range(threads)]
             while wait(running, _SECONDS_BETWEEN_REPORTS).not_done:

@@ -6,18 +6,21 @@ makefiles: the runtime, the precompiled header and any fixed C++ are built once 
 
 import importlib.util
 import os
+import platform
 import re
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 from hw.errors import ErigenError
 from hw.lib.arith.models import DPI_FUNCTIONS, DPI_MODEL
-from sw.cache import cached
+from sw.cache import cached, from_any_maker
+from sw.native import compiler
+from sw.native.cores import job_cores
+from sw.native.threads import thread_pool
 from sw.simulation.process import find_program, run
 from sw.simulation.rtl import Rtl
 
@@ -40,8 +43,11 @@ _BYTES_PER_UNIT = 3 << 20  # of C++: enough to repay a compiler's start, and lit
 class Toolchain:
     verilator: str
     root: Path
-    compiler: str
-    identity: str
+    version: str
+
+    @property
+    def compiler(self) -> str:
+        return find_program("g++", "g++")
 
     def compile(self, source: Path, output: Path, flags: Sequence[str | Path]) -> None:
         include = self.root / "include"
@@ -77,8 +83,7 @@ def toolchain() -> Toolchain:
                 "simulation needs Verilator {}.{:03} or later: install erigen[sim]".format(*OLDEST_VERSION)
             )
         root = Path(run("Verilator", [verilator, "--getenv", "VERILATOR_ROOT"]).decode().strip())
-    compiler = find_program("g++", "g++")
-    return Toolchain(verilator, root, compiler, version + run("g++", [compiler, "--version"]).decode())
+    return Toolchain(verilator, root, version)
 
 
 def build(rtl: Rtl, driver: Driver, *, waves: bool = False) -> Path:
@@ -91,8 +96,8 @@ def build(rtl: Rtl, driver: Driver, *, waves: bool = False) -> Path:
     fixed = [*(tools.root / "include" / f"verilated{name}.cpp" for name in runtime), DPI_FUNCTIONS]
 
     def fill(entry: Path) -> None:
-        # Inside the entry, so that the next build sweeps up after a killed one.
-        with tempfile.TemporaryDirectory(dir=entry) as name, ThreadPoolExecutor(_cores()) as pool:
+        # Inside the entry, so that the cache sweeps up after a killed build.
+        with tempfile.TemporaryDirectory(dir=entry) as name, thread_pool(len(job_cores())) as pool:
             scratch = Path(name)
             translated = pool.submit(_translate, rtl, flags, driver, scratch)
             header = pool.submit(_precompiled_header)
@@ -109,11 +114,14 @@ def build(rtl: Rtl, driver: Driver, *, waves: bool = False) -> Path:
             run("the linker", [tools.compiler, *objects, *link_flags, "-o", scratch / "simulator"])
             (scratch / "simulator").rename(entry / "simulator")
 
-    content = [tools.identity, rtl.top, rtl.repeated or "", *rtl.modules.values(), driver.glue, *driver.link_flags]
-    content += [*_VERILATOR_FLAGS, *flags, *_COMMON_FLAGS, *_DESIGN_FLAGS]
+    content = [tools.version, platform.machine(), rtl.top, rtl.repeated or "", *rtl.modules.values(), driver.glue]
+    content += [*driver.link_flags, *_VERILATOR_FLAGS, *flags, *_COMMON_FLAGS, *_DESIGN_FLAGS]
     content += [_text(DPI_MODEL), _with_headers(DPI_FUNCTIONS)]
     content += [_with_headers(source, driver.include) for source in driver.sources]
-    return cached(f"{driver.name}-{rtl.top}", content, fill) / "simulator"
+    label = f"{driver.name}-{rtl.top}"
+    if not shutil.which("g++") and (found := next(from_any_maker(label, content), None)):
+        return found / "simulator"
+    return cached(label, content, fill, maker=compiler.identity([tools.compiler])) / "simulator"
 
 
 def nonzero_seed(seed: int) -> int:
@@ -186,7 +194,7 @@ def _compiled_once(
     label: str, text: str, flags: list[str], source: Callable[[Path], Path], output: str, include: Sequence[Path] = ()
 ) -> Path:
     tools = toolchain()
-    content = [tools.identity, text, *_COMMON_FLAGS, *flags]
+    content = [tools.version, platform.machine(), *compiler.identity([tools.compiler]), text, *_COMMON_FLAGS, *flags]
     flags = [*flags, *(f"-I{folder}" for folder in include)]  # `text` has their headers, so their place is no content
     return cached(f"object-{label}", content, lambda f: tools.compile(source(f), f / output, flags)) / output
 
@@ -199,7 +207,3 @@ def _with_headers(source: Path, include: Sequence[Path] = ()) -> str:
 
 def _text(path: Path) -> str:
     return path.read_text(encoding="utf-8")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

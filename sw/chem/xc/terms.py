@@ -1,7 +1,6 @@
 """The terms of a density functional on one grid. Densities are real and symmetric: [spin, n, n], for 1 or 2 spins."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from pyscf import lib
 from sw.chem import timing
 from sw.chem.direct.progress import build_bar
 from sw.grid.integrator import Integrator
-from sw.native.threads import allowed_threads
+from sw.native.threads import allowed_threads, thread_pool
 from sw.rys import Doubles
 
 N_VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": 5}
@@ -106,11 +105,16 @@ def _for_each(work: Callable[[int], None], items: range, threads: int) -> None:
         for item in items:
             work(item)
         return
-    pool = ThreadPoolExecutor(threads, initializer=lib.num_threads, initargs=(1,))
+    pool = thread_pool(threads, _without_openmp)
     try:
         list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _without_openmp() -> None:
+    lib.num_threads(1)
+    lib.num_threads()  # a parallel region: OpenMP may pin a thread at its first, and the pool undoes that only now
 
 
 def as_pyscf(fields: Doubles) -> Doubles:

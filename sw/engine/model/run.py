@@ -18,7 +18,9 @@ from sw.engine.tables import Tables
 from sw.native.loader import if_possible
 from sw.native.structures import Structure
 from sw.native.threads import Progress, allowed_threads, share_out
-from sw.native.vectors import Vectors, usable_vectors
+from sw.native.vectors import Vectors, with_fastest
+
+_WITH_NUMPY = "compute integrals with NumPy, which gives the same results but is far slower"
 
 
 def run_model(
@@ -78,7 +80,9 @@ def _run(
     def load(momenta: Momenta) -> tuple[Loaded, ...]:
         return loaded_class(build.kind, momenta, tables.blocks.angular.of_class(momenta), chosen, is_exact)
 
-    tasks = tasks_of(groups, pair_cutoff, threads, load)
+    tasks = if_possible(lambda: tasks_of(groups, pair_cutoff, threads, load), _WITH_NUMPY)
+    if tasks is None:  # the cache has the model but lacks a class, and there is no compiler
+        return run_reference(tables, build, is_exact=is_exact, progress=progress)
     sums = np.zeros(build.densities.shape, np.int64)
     programs = (call.Program * len(tasks.programs))(*tasks.programs)
     shared = _call(tables, groups, build, is_exact)
@@ -136,6 +140,9 @@ def _fastest_vectors(is_exact: bool) -> Vectors | None:
     """None if the model cannot be compiled."""
     if is_exact and _fastest_vectors(False) is None:
         return None  # it has been said
-    fastest = usable_vectors()[0]
-    otherwise = "compute integrals with NumPy, which gives the same results but is far slower"
-    return fastest if if_possible(lambda: worker(fastest, is_exact), otherwise) else None
+
+    def once_loaded(vectors: Vectors) -> Vectors:
+        worker(vectors, is_exact)
+        return vectors
+
+    return if_possible(lambda: with_fastest(once_loaded), _WITH_NUMPY)
