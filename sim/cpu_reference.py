@@ -157,7 +157,7 @@ def _libint_loop() -> ctypes.CDLL:
     if (flags := _libint_flags()) is None:
         raise ErigenError("timing libint needs the Debian packages libint2-dev, libeigen3-dev and pkg-config")
     source = Path(__file__).with_name("libint_loop.cpp")
-    loop = load(source, ["-std=c++17", "-O2", "-march=native", "-DNDEBUG", *flags[0]], flags[1])
+    loop = load(source, ["-std=c++17", "-O2", "-march=native", "-ffp-contract=fast", "-DNDEBUG", *flags[0]], flags[1])
     pointer, size = ctypes.c_void_p, ctypes.c_int64
     loop.prepare.argtypes, loop.prepare.restype = [pointer, size, pointer, size], pointer
     loop.compute.argtypes = [pointer, size, size, size, pointer]

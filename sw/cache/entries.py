@@ -37,6 +37,8 @@ def cached(label: str, content: Iterable[str], build: Build, maker: Iterable[str
     """
     name, root = f"{label}-{_key(content)}-{_key(maker)[:8]}", cache_root()
     try:
+        if forbids_programs(root) and not forbids_programs(spare_root()):
+            raise _TakesNothing("it is mounted noexec")
         return _found_or_built(root, name, build)
     except _TakesNothing as refusal:
         cause = str(refusal)
@@ -57,15 +59,11 @@ def from_any_maker(label: str, content: Iterable[str]) -> Iterator[Path]:
 
 
 def _found_or_built(root: Path, name: str, build: Build, announce: Callable[[], None] = lambda: None) -> Path:
-    if forbids_programs(root):
-        raise _TakesNothing("it is mounted noexec")
     if _is_whole(entry := _place(root, name)):
         return entry
     with _unfinished_folder(root, name) as folder, _lock_if_possible(root / f"{name}.lock"):
         if _is_whole(entry := _place(root, name)):
             return entry
-        if forbids_programs(root):  # it may not have existed before
-            raise _TakesNothing("it is mounted noexec")
         try:
             build(folder)
             (folder / _SEAL).write_bytes(_digest(folder))

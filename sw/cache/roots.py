@@ -36,8 +36,9 @@ def spare_root() -> Path:
 
 def forbids_programs(root: Path) -> bool:
     """Clusters often mount homes with `noexec`, and no library loads from there."""
-    with suppress(OSError):
-        return bool(os.statvfs(root).f_flag & os.ST_NOEXEC)
+    for folder in (root, *root.parents):
+        with suppress(OSError):
+            return bool(os.statvfs(folder).f_flag & os.ST_NOEXEC)
     return False
 
 

@@ -19,6 +19,13 @@ from sw.chem.team import Team
 def attach(
     mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any, **switches: Any
 ) -> None:
+    with Team.of(comm).all_or_none():
+        _attach(mf, jk, device, options, threshold, comm, **switches)
+
+
+def _attach(
+    mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any, **switches: Any
+) -> None:
     for name, value in switches.items():
         if not isinstance(value, bool | np.bool_):
             raise ErigenError(f"{name} must be True or False, not {value!r}")

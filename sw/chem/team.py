@@ -4,31 +4,29 @@ Only rank 0 takes decisions. The others serve its calls, so no two ranks can dis
 """
 
 import os
-import sys
-import time
-import traceback
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hw.errors import ErigenError
 
+if TYPE_CHECKING:  # importing mpi4py starts MPI
+    from sw.chem.ranks import Ranks
+
 Result = TypeVar("Result")
 
 _LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
-_teams: list["Team"] = []
-
 
 class Team:
-    def __init__(self, communicator: Any = None) -> None:
-        if communicator is not None and not all(hasattr(communicator, name) for name in ("bcast", "reduce", "rank")):
-            raise ErigenError(f"comm must be a communicator of mpi4py, such as MPI.COMM_WORLD, not {communicator!r}")
-        self.rank: int = communicator.rank if communicator else 0
-        self.size: int = communicator.size if communicator else 1
-        self.communicator: Any = communicator if self.size > 1 else None
+    def __init__(self, ranks: "Ranks | None" = None) -> None:
+        self.rank: int = ranks.rank if ranks else 0
+        self.size: int = ranks.size if ranks else 1
+        self.communicator: Any = ranks
         self.held: dict[str, Any] = {}  # what this rank keeps from one call to the next
         self._leading = False
 
@@ -38,10 +36,15 @@ class Team:
     @classmethod
     def of(cls, communicator: Any) -> "Team":
         """One team for each communicator of a script, so that its ranks keep what they hold between calls."""
-        team = cls(communicator)
-        if team.communicator and not any(known.communicator is communicator for known in _teams):
-            _teams[:] = [*_teams[-3:], team]
-        return next((known for known in _teams if known.communicator is communicator), team)
+        if communicator is not None and not all(hasattr(communicator, name) for name in ("Dup", "Get_attr", "rank")):
+            raise ErigenError(f"comm must be a communicator of mpi4py, such as MPI.COMM_WORLD, not {communicator!r}")
+        if not communicator or communicator.size == 1:
+            return cls()
+        if communicator.Get_attr(_team_key()) is None:
+            from sw.chem.ranks import Ranks
+
+            communicator.Set_attr(_team_key(), cls(Ranks(communicator)))
+        return communicator.Get_attr(_team_key())
 
     @classmethod
     def join(cls) -> "Team":
@@ -57,7 +60,7 @@ class Team:
             raise ErigenError(
                 f"{sizes[0]} ranks started but mpi4py sees {MPI.COMM_WORLD.size}: use its own library's mpiexec"
             )
-        return cls(MPI.COMM_WORLD)
+        return cls.of(MPI.COMM_WORLD)
 
     def run(self, lead: Callable[["Team"], int]) -> int:
         """`lead` on rank 0, whose exit status is the job's."""
@@ -66,10 +69,25 @@ class Team:
             return 0
         return self._lead(lambda: lead(self))
 
+    @contextmanager
+    def all_or_none(self) -> Iterator[None]:
+        """For what each rank of a script does by itself. If one fails, all raise an error that names the cause."""
+        if self._leading or not self.communicator:
+            yield
+            return
+        try:
+            yield
+        except Exception as error:
+            self._first_failure(str(error) or repr(error))
+            raise
+        if failure := self._first_failure(None):
+            raise ErigenError(failure)
+
     def together(self, work: Callable[[], Result]) -> Result:
         """For a script that runs on every rank. Rank 0 does the `work`, and all get its result or its error."""
         if self._leading or not self.communicator:
             return work()
+        self.communicator.roll_call("work")
         outcome: tuple[Any, BaseException | None] = None, None
         if self.rank:
             self._serve()
@@ -77,9 +95,9 @@ class Team:
             try:
                 outcome = self._lead(work), None
             except BaseException as error:
-                self.communicator.bcast((None, ErigenError(f"rank 0 stopped: {str(error) or repr(error)}")))
+                self.communicator.broadcast((None, ErigenError(f"rank 0 stopped: {str(error) or repr(error)}")))
                 raise
-        result, failure = self.communicator.bcast(outcome)
+        result, failure = self.communicator.broadcast(outcome)
         if failure:
             raise failure
         return result
@@ -88,17 +106,19 @@ class Team:
         """Ranks that each think of a job of their own would all get the answer to rank 0's."""
         if not self.communicator or self._leading:
             return
-        own = {"molecule": np.frombuffer(molecule), "densities": np.asarray(densities)}
-        first = self.communicator.bcast(own)
-        what = next((name for name in own if not _is_close(own[name], first[name])), None)
-        if different := next(filter(None, self.communicator.allgather(what)), None):
+        with self.all_or_none():
+            own = {"molecule": np.frombuffer(molecule), "densities": np.asarray(densities)}
+        first = self.communicator.broadcast(own)
+        with self.all_or_none():
+            what = next((name for name in own if not _is_close(own[name], first[name])), None)
+        if different := next(filter(None, self.communicator.exchange(what)), None):
             raise ErigenError(f"the ranks of comm share each build, so they must all have the same {different}")
 
     def everywhere(self, part: Callable[..., Any], *args: Any, summed: bool = False) -> Any:
-        """For rank 0 while it leads: the results of `part(team, *args)` by rank, or their sum."""
+        """For rank 0 while it leads: the results of `part(team, *args)` by rank, or the sum of these arrays."""
         if not self.communicator:
             return part(self, *args) if summed else [part(self, *args)]
-        self.communicator.bcast((part, args, summed))
+        self.communicator.broadcast((part, args, summed))
         return self._take_part(part, args, summed)
 
     def _lead(self, work: Callable[[], Result]) -> Result:
@@ -108,23 +128,29 @@ class Team:
         finally:
             self._leading = False
             if self.communicator:
-                self.communicator.bcast(None)
+                self.communicator.broadcast(None)
 
     def _serve(self) -> None:
-        while call := self.communicator.bcast(None):
+        while call := self.communicator.broadcast(None):
             self._take_part(*call)
 
     def _take_part(self, part: Callable[..., Any], args: tuple[Any, ...], summed: bool) -> Any:
-        try:
-            return (self.communicator.reduce if summed else self.communicator.gather)(part(self, *args))
-        except BaseException as error:  # the others would wait for this rank forever
-            if self.rank:
-                time.sleep(1)  # if all fail alike, rank 0 says it once
-            if not isinstance(error, ErigenError | OSError | MemoryError | KeyboardInterrupt):
-                traceback.print_exc()
-            print(f"error: rank {self.rank} of {self.size}: {str(error) or repr(error)}", file=sys.stderr, flush=True)
-            time.sleep(0.2)  # lets the launcher pass the message on
-            self.communicator.Abort(1)
+        with self.communicator.or_abort():
+            result = part(self, *args)
+        return (self.communicator.summed if summed else self.communicator.gather)(result)
+
+    def _first_failure(self, own: str | None) -> str | None:
+        self.communicator.roll_call("check")
+        causes = enumerate(self.communicator.exchange(own))
+        return next((f"rank {rank} of {self.size}: {cause}" for rank, cause in causes if cause), None)
+
+
+@cache
+def _team_key() -> int:
+    """MPI keeps the team with its communicator, until the script frees that."""
+    from mpi4py import MPI
+
+    return MPI.Comm.Create_keyval(delete_fn=lambda _, __, team: team.communicator.close())
 
 
 def _is_close(own: NDArray[Any], first: NDArray[Any]) -> bool:

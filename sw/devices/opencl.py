@@ -28,8 +28,10 @@ from sw.devices.opencl_bitstreams import (
 )
 from sw.devices.opencl_cards import Card, choose_card, cl
 from sw.devices.opencl_jobs import Slot, aligned_words
+from sw.devices.waiting import answer, patience
 
 _JOBS_IN_FLIGHT = 2
+_PROGRAMMING_BYTES = 4 << 20  # programming the card gets the patience of a job of this size
 
 _log = logging.getLogger("erigen")
 
@@ -37,7 +39,7 @@ _log = logging.getLogger("erigen")
 def open_card(number: int | None = None) -> "Programmer":
     """Card `number`, or that of this process's local MPI rank."""
     with reported("finding a device"):
-        return _programmer(choose_card(number))
+        return answer(lambda: _programmer(choose_card(number)), patience(0, is_fpga=True))
 
 
 @dataclass
@@ -133,7 +135,10 @@ class Programmer:
             try:
                 # pyopencl warns of any build log, and Intel's runtime always writes one.
                 with warnings.catch_warnings(action="ignore", category=cl.CompilerWarning):
-                    return cl.Program(self._context, [self.card.device], [binary]).build()
+                    return answer(
+                        lambda: cl.Program(self._context, [self.card.device], [binary]).build(),
+                        self._banks.patience(_PROGRAMMING_BYTES),
+                    )
             except cl.Error:
                 self._check_shell(bitstream, built_for_shell(binary))
                 raise
@@ -150,13 +155,17 @@ class Programmer:
     def _identity(self, built: Any, bitstream: Path) -> dict[str, Any]:
         """What the program on the card says that it is."""
         text = bytearray(IDENTITY_BYTES)
-        with reported(f"asking {bitstream} what it is"):
+
+        def ask() -> None:
             queue = cl.CommandQueue(self._context)
             buffer = cl.Buffer(self._context, cl.mem_flags.WRITE_ONLY, IDENTITY_BYTES)
             kernel = cl.Kernel(built, IDENTITY_KERNEL)
             kernel.set_args(buffer)
             cl.enqueue_nd_range_kernel(queue, kernel, (1,), (1,))
             cl.enqueue_copy(queue, text, buffer)
+
+        with reported(f"asking {bitstream} what it is"):
+            answer(ask, self._banks.patience(_PROGRAMMING_BYTES))  # a runtime may program the card only now
         try:
             return {**json.loads(text.rstrip(b"\0"))}
         except (ValueError, TypeError) as error:

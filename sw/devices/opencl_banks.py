@@ -10,13 +10,14 @@ since it was last empty, freed or not, and empties the card before that sum woul
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from hw.lib.device import BANK_BYTES, BANKS
 from sw.devices.opencl_cards import cl
 from sw.devices.room import footprint, require_room, room_in
+from sw.devices.waiting import patience, wait
 
 _BANK_FLAG = 1 << 16  # CL_CHANNEL_n_INTELFPGA is n times this, with banks counted from 1
 
@@ -41,7 +42,12 @@ class Banks:
         self._bank_bytes = min(BANK_BYTES, context.devices[0].global_mem_size // BANKS) if is_fpga else BANK_BYTES
         self._buffers: WeakKeyDictionary[object, dict[tuple[int, str], Any]] = WeakKeyDictionary()
         self._given = [0] * BANKS  # bytes, since the card was last empty
-        self._jobs: list[Future[None]] = []
+        self._jobs: dict[Future[None], float] = {}  # each with the seconds that it may take
+
+    def patience(self, n_bytes: int = 0) -> float:
+        """Seconds for a request with buffers of this size, which may have to wait for the jobs under way."""
+        earlier = (seconds for job, seconds in self._jobs.items() if not job.done())
+        return max([patience(n_bytes, is_fpga=self._is_fpga), *earlier])
 
     def make_room(self, title: str, needs: Sequence[Need]) -> None:
         """For the buffers of one job. It waits for the jobs under way if they are in the way."""
@@ -66,13 +72,13 @@ class Banks:
     def keep(self, need: Need, buffer: Any) -> None:
         self._buffers.setdefault(need.owner, {})[need.channel, need.name] = buffer
 
-    def keep_until(self, job: Future[None]) -> None:
+    def keep_until(self, job: Future[None], seconds: float) -> None:
         """No buffer is taken away before `job` is done."""
-        self._jobs = [*(earlier for earlier in self._jobs if not earlier.done()), job]
+        self._jobs = {earlier: its for earlier, its in self._jobs.items() if not earlier.done()} | {job: seconds}
 
     def empty(self) -> None:
         with self.lock:
-            wait(self._jobs)
+            wait(self._jobs, self.patience())
             buffers = [buffer for owned in self._buffers.values() for buffer in owned.values()]
             self._buffers.clear()
             for buffer in buffers:

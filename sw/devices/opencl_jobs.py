@@ -1,7 +1,8 @@
 """Jobs on a programmed card: their buffers, transfers and results."""
 
 from collections.abc import Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,23 @@ from hw.platform.board.program import RUN_KERNEL
 from sw.devices import Job, Unchanging
 from sw.devices.opencl_banks import Banks, Need
 from sw.devices.opencl_cards import cl
+from sw.devices.waiting import answer, started, wait
 
 
 class Slot:
     """Room on the card for one job at a time.
 
     Each slot has its own in-order queue, so one slot's transfers go on while another's kernel runs. Intel's runtime
-    advances a queue only inside an OpenCL call, and its `flush` waits for the kernel. So a thread of the slot waits
-    for the job from the start, and the caller is free meanwhile.
+    advances a queue only inside an OpenCL call, and its `flush` waits for the kernel. So a thread waits
+    for each job from the start, and the caller is free meanwhile.
     """
 
     _job: Future[None]
+    _patience: float  # seconds
     _launch: Any  # the event of its kernel
 
     def __init__(self, program: Any, call: Call, banks: Banks) -> None:
         self._call, self._banks = call, banks
-        self._waiter = ThreadPoolExecutor(1, "erigen-opencl")
         self._kernel = cl.Kernel(program, RUN_KERNEL)
         self._queue = cl.CommandQueue(program.context, properties=cl.command_queue_properties.PROFILING_ENABLE)
         self._reply = aligned_words(1)
@@ -43,6 +45,7 @@ class Slot:
         needs = {argument: self._need(argument, job[argument.channel][argument.key]) for argument in pointers}
         reply = Need(self, 0, "reply", WORD_BYTES, cl.mem_flags.WRITE_ONLY)
         in_use = [*needs.values(), reply]
+        self._patience = self._banks.patience(sum(need.size for need in in_use))
         with self._banks.lock:
             self._banks.make_room(f"a job of {self._call.title}", in_use)
             try:
@@ -51,11 +54,12 @@ class Slot:
                 )
             finally:  # what was queued before an error uses its buffers too
                 events, self._events = self._events, []
-                self._job = self._waiter.submit(_wait, events, in_use)
-                self._banks.keep_until(self._job)
+                self._job = started(partial(_wait, events, in_use))
+                self._banks.keep_until(self._job, self._patience)
 
     def finish(self) -> int:
         """Wait for the job. Returns its cycles as the card counted them."""
+        wait([self._job], self._patience)
         self._job.result()
         cycles, fingerprint = map(int, self._reply.view("<u8")[0, :2])
         if fingerprint != self._call.fingerprint:
@@ -79,7 +83,8 @@ class Slot:
         if (buffer := self._banks.kept(need)) is None:
             buffer = self._banks.new(need)
             if isinstance(need.owner, Unchanging) and need.size:
-                cl.enqueue_copy(self._queue, buffer, _staged(need.owner.words))  # blocks, as other queues will read it
+                upload = partial(cl.enqueue_copy, self._queue, buffer, _staged(need.owner.words))
+                answer(upload, self._patience)  # now, as other queues will read it
             self._banks.keep(need, buffer)
         return buffer
 
@@ -113,6 +118,7 @@ def _wait(events: list[Any], in_use: list[Need]) -> None:
     try:
         cl.wait_for_events(events)
     finally:
+        events.clear()
         in_use.clear()
 
 

@@ -11,6 +11,7 @@ from sw.devices.opencl import Program, Programmer, empty_job, reported
 from sw.devices.opencl_bitstreams import Build
 from sw.devices.opencl_cards import cl
 from sw.devices.opencl_jobs import aligned_words
+from sw.devices.waiting import answer
 
 LONG_ENOUGH = 0.05  # seconds of a job, beside which the runtime's jitter is small
 _TRANSFER_BYTES = 64 << 20
@@ -58,7 +59,7 @@ def measure(programmer: Programmer, build: Build, trials: Callable[[RunJob], Ite
     cycles, seconds = trial.timing
     clock_mhz = (cycles - overhead.cycles) / (seconds - overhead.seconds) / 1e6 if cycles else None
     cycles_per_quartet = cycles / trial.quartets if cycles else None
-    rates = _transfer_rates(program)
+    rates = answer(lambda: _transfer_rates(program), program.banks.patience())
     return Measurement(programming_seconds, words, clock_mhz, cycles_per_quartet, trial.quartets / seconds, *rates)
 
 

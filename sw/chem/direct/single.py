@@ -26,10 +26,11 @@ def get_jk(
 ) -> JK:
     if not isinstance(hermi, Integral):
         raise ErigenError(f"the third argument is PySCF's hermi, not {hermi!r}: give the device as device=...")
-    require_molecule(mol)
-    engine, omega = Engine(team=Team.of(comm), **settings), operator_of(mol, omega)
-    key = fingerprint(mol)
-    direct, said = _recent[key] = _recent.pop(key) if key in _recent else (Direct(mol), set())
+    with (team := Team.of(comm)).all_or_none():
+        require_molecule(mol)
+        engine, omega = Engine(team=team, **settings), operator_of(mol, omega)
+        key = fingerprint(mol)
+        direct, said = _recent[key] = _recent.pop(key) if key in _recent else (Direct(mol), set())
     for old in list(_recent)[:-_REMEMBERED]:
         del _recent[old]
 

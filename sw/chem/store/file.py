@@ -1,5 +1,6 @@
 """A store in an HDF5 file. docs/pyscf.md describes the format."""
 
+import errno
 import hashlib
 import json
 import os
@@ -25,6 +26,8 @@ from sw.chem.store.store import Store
 FORMAT = "erigen integrals"
 FORMAT_VERSION = 1
 
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524)  # the last is the kernel's own word for the third
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -43,7 +46,8 @@ def save(path: Path, store: Store, chunks: Iterable[tuple[str, Chunk]], mol: Any
     target = path.resolve()
     partial = target.with_name(f"{target.name[:200]}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        with h5py.File(partial, "x", libver=("v108", "v110")) as file:  # from 1.8 on, HDF5 checks its own metadata
+        # From 1.8 on, HDF5 checks its own metadata. Nobody else knows this name, so it needs no lock.
+        with h5py.File(partial, "x", libver=("v108", "v110"), locking=False) as file:
             file.attrs["format"], file.attrs["format_version"] = np.bytes_(FORMAT), FORMAT_VERSION
             count = 0
             for count, (name, chunk) in enumerate(chunks, start=1):
@@ -109,10 +113,32 @@ def _require_consistent(store: Store, name: str, chunk: Chunk) -> None:
 
 def _is_ours(path: Path) -> bool:
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             return _has_our_mark(file)
     except OSError:
         return False
+
+
+def _opened(path: Path) -> h5py.File:
+    """An `OSError` from here is about the file's content. Other causes get their own words."""
+    try:
+        try:
+            return h5py.File(path, "r")
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if isinstance(error, BlockingIOError):
+            raise ErigenError(f"another process has {path} open for writing: try again once it has closed it") from None
+        if "already open for write" in str(error):  # by a mark in the file, where locks are off or local to a node
+            raise ErigenError(
+                f"another process has {path} open for writing, or died with it open: "
+                "try again once it has closed it, or else run `h5clear -s` on it"
+            ) from None
+        if error.errno:
+            raise ErigenError(f"cannot read {path}: {os.strerror(error.errno)}") from None
+        raise
 
 
 def _has_our_mark(file: h5py.File) -> bool:
@@ -124,10 +150,8 @@ def _has_our_mark(file: h5py.File) -> bool:
 def _reading(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
         raise ErigenError(f"cannot read {path}: no such file")
-    if not h5py.is_hdf5(path):
-        raise ErigenError(f"{path} is not an erigen integral store: it is no HDF5 file")
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             if not _has_our_mark(file):
                 raise ErigenError(f"{path} is not an erigen integral store, but an HDF5 file of another kind")
             if (version := file.attrs["format_version"]) != FORMAT_VERSION:
@@ -136,6 +160,8 @@ def _reading(path: Path) -> Iterator[h5py.File]:
     except ErigenError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        if not h5py.is_hdf5(path):
+            raise ErigenError(f"{path} is not an erigen integral store: it is no HDF5 file") from None
         raise ErigenError(f"{path} is truncated or damaged: {error}") from None
 
 

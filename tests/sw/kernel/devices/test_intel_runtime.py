@@ -236,7 +236,7 @@ def test_a_job_that_is_under_way_keeps_its_buffers_even_if_it_was_abandoned(smal
     assert runtime.started.acquire(timeout=runtime.PATIENCE)
     wait = opencl_banks.wait
     with pytest.MonkeyPatch.context() as patch:  # the kernel ends only once the host waits for it
-        patch.setattr(opencl_banks, "wait", lambda jobs: runtime.may_end.release(2) or wait(jobs))
+        patch.setattr(opencl_banks, "wait", lambda *given: runtime.may_end.release(2) or wait(*given))
         list(program.run_jobs([later]))
     assert (sums(abandoned), sums(later), banks.strays) == ({101}, {201}, [])
 
