@@ -23,6 +23,13 @@ def needs_debian_package():
     return need
 
 
+@pytest.fixture(scope="session")
+def bound_by_permissions():
+    """What to put before a command so that a folder's mode holds for it, even if the tests run as root."""
+    powers = "-dac_override,-dac_read_search"
+    return ["setpriv", f"--bounding-set={powers}", f"--inh-caps={powers}"] if os.geteuid() == 0 else []
+
+
 @pytest.fixture(params=["verilator", "icarus"])
 def simulator(request, needs_debian_package):
     """Runs a test once on each simulator."""

@@ -26,7 +26,7 @@ MAY_IMPORT = {
     **dict.fromkeys(["sw.cache", "sw.native", "sw.ragged"], _HOST_BASICS),
     "sw.rys": [*_LIB, "hw.rys"],
     "sw.rys.tabulate": [*_LIB, "hw.rys", "sw.rys", "hw.cli"],
-    "sw.devices": [*_LIB, "hw.platform"],
+    "sw.devices": [*_LIB, "hw.platform", "sw.native.cores"],
     "sw.simulation": [*_LIB, "hw.platform", *_HOST_BASICS, "sw.devices"],
     **{name: [*_HOST_BASICS, "sw.rys"] for name in ("sw.grid", "sw.fit")},
     "sw.kernel": [*_HOST, "hw.kernel"],

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from hw.errors import ErigenError
 
-Step = Literal["check", "work", "end"]  # what a rank is about to do
+Step = Literal["check", "compare", "work", "end"]  # what a rank is about to do
 
 _MOST_BYTES = 1 << 30  # of one message: before MPI 4, counts have 31 bits
 _SECONDS_TO_FAIL_ALIKE = 2

@@ -108,6 +108,7 @@ class Team:
             return
         with self.all_or_none():
             own = {"molecule": np.frombuffer(molecule), "densities": np.asarray(densities)}
+        self.communicator.roll_call("compare")
         first = self.communicator.broadcast(own)
         with self.all_or_none():
             what = next((name for name in own if not _is_close(own[name], first[name])), None)

@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from hw.errors import ErigenError
+from sw.native.cores import job_cores, move_thread_to
 
 Result = TypeVar("Result")
 
@@ -37,9 +38,11 @@ def patience(n_bytes: int, *, is_fpga: bool) -> float:
 
 def started(work: Callable[[], Result]) -> Future[Result]:
     outcome: Future[Result] = Future()
+    cores = job_cores()
 
     def run() -> None:
         try:
+            move_thread_to(cores)  # the runtime's own threads inherit them
             outcome.set_result(work())
         except BaseException as error:
             outcome.set_exception(error)

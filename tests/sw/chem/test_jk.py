@@ -43,10 +43,11 @@ def test_j_or_k_alone(store):
     assert only_k[0] is None and np.array_equal(only_k[1], K)
 
 
-def test_numpy_stands_in_without_a_compiler(store, monkeypatch):
+def test_numpy_stands_in_without_a_compiler(store, monkeypatch, tmp_path):
     assert jk._compiled() is not None
     compiled = jk.coulomb_and_exchange(store.digest, A, N)
     monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.setenv("ERIGEN_CACHE", str(tmp_path))
     monkeypatch.setattr(jk, "_compiled", jk._compiled.__wrapped__)
     with pytest.warns(RuntimeWarning, match="NumPy"):
         assert np.allclose(jk.coulomb_and_exchange(store.digest, A, N), compiled, rtol=0, atol=1e-12)

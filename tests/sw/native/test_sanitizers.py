@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sw.native import loader
+from sw.native import arithmetic
 from sw.native.vectors import AVX2, AVX512, PORTABLE, usable_vectors
 
 ROOT = Path(__file__).parents[3]
@@ -56,12 +56,13 @@ def test_under_the_sanitizers(tests):
 @pytest.mark.parametrize(
     "vectors", [each for each in (AVX512, AVX2) if each not in usable_vectors()], ids=lambda each: each.name
 )
-def test_the_instructions_that_this_cpu_lacks_compile_too(vectors, monkeypatch):
+@pytest.mark.parametrize("compiler", ["g++", pytest.param("clang++", marks=pytest.mark.sweep)])
+def test_the_instructions_that_this_cpu_lacks_compile_too(vectors, compiler, monkeypatch):
     from sw.engine.model.loader import worker
     from sw.fit.library import libraries
     from sw.grid.library import library
 
-    monkeypatch.setenv("CXX", "g++ -Werror")
-    monkeypatch.setattr(loader.ctypes, "CDLL", lambda path: type("Unloaded", (), {"work": Path(path)}))
+    monkeypatch.setenv("CXX", f"{compiler} -Werror")
+    monkeypatch.setattr(arithmetic, "checked_library", lambda path, *_: type("Unloaded", (), {"work": path}))
     built = [library.__wrapped__(vectors).work, *(each.work for each in libraries.__wrapped__(vectors))]
     assert all(path.stat().st_size for path in (*built, worker.__wrapped__(vectors, False)))

@@ -1,3 +1,8 @@
+import errno
+import os
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
@@ -112,3 +117,37 @@ def test_only_a_store_is_overwritten(molecule, saved, write, kernel_calls):
     assert precious.read_text() == "He 0 0 0" and not kernel_calls
     sw.save_integrals(mf, saved)
     assert np.array_equal(sw.load_integrals(scf.RHF(molecule()), saved).get_j(dm=DENSITY), mf.get_j(dm=DENSITY))
+
+
+@pytest.mark.parametrize("writing", ["'r+'", "'w', libver='latest', locking=False"], ids=["locked", "marked"])
+def test_a_store_that_another_process_is_writing_is_not_called_damaged(molecule, saved, writing):
+    program = f"import h5py, sys; file = h5py.File(sys.argv[1], {writing}); file.flush(); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, saved], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as writer:
+        writer.stdout.readline()
+        for use in (sw.load_integrals, sw.save_integrals):
+            with pytest.raises(sw.ErigenError, match=r"another process has .*water.h5 open for writing"):
+                use(sw.attach(scf.RHF(molecule()), jk="store"), saved)
+        writer.communicate(b"\n")
+
+
+def test_a_store_that_we_may_not_read_is_not_called_damaged(saved, bound_by_permissions):
+    saved.chmod(0)
+    program = "import sw, sys, pyscf; sw.load_integrals(pyscf.M(atom='He').RHF(), sys.argv[1])"
+    result = subprocess.run(
+        [*bound_by_permissions, sys.executable, "-c", program, saved], capture_output=True, text=True
+    )
+    assert result.stderr.endswith(f"cannot read {saved}: Permission denied\n")
+
+
+def test_a_file_system_without_locks_holds_stores(molecule, saved, monkeypatch):
+    class WithoutLocks(h5py.File):
+        def __init__(self, *args, locking=None, **options):
+            if locking is not False:
+                raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+            super().__init__(*args, locking=locking, **options)
+
+    monkeypatch.setattr(h5py, "File", WithoutLocks)
+    sw.save_integrals(first := sw.load_integrals(scf.RHF(molecule()), saved), saved)
+    assert np.array_equal(sw.load_integrals(scf.RHF(molecule()), saved).get_j(dm=DENSITY), first.get_j(dm=DENSITY))

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import threading
@@ -13,9 +14,11 @@ from pyscf import gto, lib, scf
 
 from hw.engine.programs import Kind
 from hw.errors import ErigenError
+from sw.cache import cache_root
 from sw.engine.levels import product_level
 from sw.engine.model import run, run_exact, run_model
 from sw.engine.molecule import Molecule
+from sw.native.vectors import PORTABLE, usable_vectors
 
 SHELLS = [(0, 4), (0, 3), (0, 1), (1, 2)]
 
@@ -100,7 +103,7 @@ pickle.dump([run(*given, threads=1) for run in (run_model, run_model, run_exact)
 def test_without_a_compiler_the_bits_are_the_same_and_it_is_said_once(random_tables, random_build, tmp_path):
     tables = random_tables(*SHELLS)
     build = random_build(tables, Kind.JK)
-    found, said = in_another_process(tmp_path, tables, build, CXX=str(tmp_path / "absent"))
+    found, said = in_another_process(tmp_path, tables, build, CXX="absent", ERIGEN_CACHE=str(tmp_path / "cache"))
     assert np.array_equal(found, [run(tables, build) for run in (run_model, run_model, run_exact)])
     assert said.count("with NumPy") == 1 and "install g++" in said
 
@@ -111,3 +114,19 @@ def test_a_second_process_traces_no_program(random_tables, random_build, tmp_pat
     expected = [run(tables, build) for run in (run_model, run_model, run_exact)]
     found, said = in_another_process(tmp_path, tables, build, "sys.modules['hw.engine.programs'].trace = None")
     assert np.array_equal(found, expected) and said == ""
+
+
+def test_without_a_compiler_a_warm_cache_serves_and_numpy_does_the_classes_that_it_lacks(
+    random_tables, random_build, tmp_path
+):
+    tables = random_tables(*SHELLS)
+    build = random_build(tables, Kind.JK)
+    expected = [run(tables, build) for run in (run_model, run_model, run_exact)]
+    found, said = in_another_process(tmp_path, tables, build, CXX="absent")
+    assert np.array_equal(found, expected) and said == ""
+
+    for entry in cache_root().glob("model-*/"):
+        shutil.copytree(entry, tmp_path / "cache" / entry.name)
+    found, said = in_another_process(tmp_path, tables, build, CXX="absent", ERIGEN_CACHE=str(tmp_path / "cache"))
+    assert np.array_equal(found, expected)
+    assert ("programs.s needs a compiler" in said) == (usable_vectors() != (PORTABLE,))
