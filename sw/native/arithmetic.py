@@ -11,7 +11,7 @@ from sw.native import cpu
 CHECK = Path(__file__).with_name("cpp") / "arithmetic.h"
 
 # Each comes after the user's flags and undoes some. Only another level undoes all of -Ofast.
-_STRICT = ("-O2", "-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off")
+_STRICT = ("-O2", "-fno-fast-math", "-ffp-contract=off")
 _FENV_BYTES = 256  # more than any system's fenv_t
 _SYSTEM = ctypes.CDLL(None)  # Python itself is linked with the C library for mathematics
 
@@ -27,7 +27,7 @@ def strict_flags(macros: str) -> list[str]:
         return ["-fp-model=precise", *flags]
     if "__clang__" in macros:
         return ["-Wno-unknown-warning-option", "-Wno-overriding-t-option", "-Wno-overriding-option", *flags]
-    return [*flags, "-fno-single-precision-constant"]
+    return [*flags, "-fno-unsafe-math-optimizations", "-fno-single-precision-constant"]
 
 
 def checked_library(path: Path, flags: Sequence[str], name: str) -> ctypes.CDLL:

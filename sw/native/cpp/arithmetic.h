@@ -25,8 +25,9 @@ extern "C"
   if (!__builtin_isnan(result)) return "assumes that there is no NaN";
   result = one / tiny / tiny;
   if (!__builtin_isinf(result)) return "assumes that there is no infinity";
-  result = -zero + 0.0;
-  if (__builtin_signbit(result)) return "ignores the sign of zero";
+  result = -zero;
+  result = result + 0.0;
+  if (one / result < 0) return "ignores the sign of zero";
 #if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__
   return "uses fast math";
 #else

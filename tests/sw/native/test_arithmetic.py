@@ -28,7 +28,8 @@ HARMFUL = [
     ("gcc", "-fsingle-precision-constant"),
     ("clang", "-ffp-model=fast"),
     ("clang", "-fno-honor-nans"),
-    ("clang", "-fassociative-math -fno-signed-zeros"),
+    ("clang", "-funsafe-math-optimizations"),
+    ("clang", "-fassociative-math -fno-signed-zeros -fno-trapping-math"),
     ("clang", "-ffp-contract=on"),
 ]
 

@@ -1,6 +1,6 @@
-"""Clang compiles the host's native code without a warning, and the tests of that code pass. So the model keeps its bits.
+"""Clang compiles the host's native code without a warning, and its tests pass: the model keeps its bits.
 
-It is asked for fast math, as Intel's Clang is by default.
+Clang is asked for fast math, as Intel's Clang is by default.
 """
 
 import os

@@ -73,12 +73,15 @@ def test_all_ranks_learn_why_one_failed_and_can_go_on():
 free_memory = sw.chem.memory.free_memory
 for failing in range(2):
     sw.chem.memory.free_memory = (lambda: 0) if comm.rank == failing else free_memory
-    for call in (lambda: sw.attach(scf.RHF(mol), comm=comm), lambda: sw.get_jk(mol, np.eye(4), comm=comm)):
+    for call, cause in [
+        (lambda: sw.attach(scf.RHF(mol), comm=comm), "not enough memory"),
+        (lambda: sw.get_jk(mol, np.eye(4), omega=np.nan if comm.rank == failing else 0, comm=comm), "omega must be"),
+    ]:
         try:
             call()
             sys.exit("no refusal")
         except sw.ErigenError as error:
-            assert "not enough memory" in str(error) and (comm.rank == failing or f"rank {failing} of 2" in str(error))
+            assert cause in str(error) and (comm.rank == failing or f"rank {failing} of 2" in str(error))
 sw.chem.memory.free_memory = free_memory
 
 mf = sw.attach(scf.RHF(mol), comm=comm)
