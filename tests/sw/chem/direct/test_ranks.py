@@ -91,9 +91,9 @@ try:
 except sw.ErigenError as error:
     assert "out of step" in str(error)
 
-for _ in range(2100):  # more than MPICH has communicators
-    sw.chem.team.Team.of(part := comm.Dup())
-    part.Free()
+ranks = sw.chem.team.Team.of(part := comm.Dup()).communicator
+part.Free()
+assert ranks._communicator == MPI.COMM_NULL  # MPI has only so many
 assert mf.run().converged
 MPI.Finalize()
 """
