@@ -36,10 +36,17 @@ def cached(label: str, content: Iterable[str], build: Build, maker: Iterable[str
     `maker` names the tools of the build, if those of another machine would do as well: see `from_any_maker`.
     """
     name, root = f"{label}-{_key(content)}-{_key(maker)[:8]}", cache_root()
+
+    def copy_or_build(folder: Path) -> None:
+        if _is_whole(kept := _place(spare_root(), name)):  # or a full cache would cost each process a build
+            shutil.copytree(kept, folder, copy_function=shutil.copy, dirs_exist_ok=True)
+        else:
+            build(folder)
+
     try:
         if forbids_programs(root) and not forbids_programs(spare_root()):
             raise _TakesNothing("it is mounted noexec")
-        return _found_or_built(root, name, build)
+        return _found_or_built(root, name, copy_or_build)
     except _TakesNothing as refusal:
         cause = str(refusal)
     try:

@@ -6,6 +6,7 @@ import os
 import shutil
 import stat
 import tempfile
+import zlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,16 +15,21 @@ _log = logging.getLogger("erigen")
 
 
 def cache_root() -> Path:
-    """$ERIGEN_CACHE, or `erigen` in the user's cache folder. A user without a home has only the spare one."""
+    """$ERIGEN_CACHE, or `erigen` in the user's cache folder. A user without a home gets a temporary one."""
     if chosen := os.environ.get("ERIGEN_CACHE"):
         return Path(chosen).absolute()
     try:
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "erigen"
     except RuntimeError:
-        return spare_root()
+        return _temporary_root()
 
 
 def spare_root() -> Path:
+    """Each cache has its own, so that a new one starts empty."""
+    return _temporary_root() / f"spare-{zlib.crc32(bytes(cache_root())):08x}"
+
+
+def _temporary_root() -> Path:
     """Among the temporary files. We run what we find there, so no other user may be able to write to it."""
     root = Path(tempfile.gettempdir(), f"erigen-{os.geteuid()}")
     with suppress(OSError):

@@ -31,7 +31,7 @@ from sw.devices.opencl_jobs import Slot, aligned_words
 from sw.devices.waiting import answer, patience
 
 _JOBS_IN_FLIGHT = 2
-_PROGRAMMING_BYTES = 4 << 20  # programming the card gets the patience of a job of this size
+_PROGRAMMING_BYTES = 4_000_000  # programming the card gets the patience of a job of this size
 
 _log = logging.getLogger("erigen")
 

@@ -13,6 +13,7 @@ import pytest
 
 from hw.errors import ErigenError
 from sw.cache import cache_root, cached, source_digest
+from sw.cache.roots import spare_root
 
 
 @pytest.fixture
@@ -110,7 +111,7 @@ for name in sys.argv[1:]:
 
     run("old")
     subprocess.run(["chmod", "-R", mode, cache_root()], check=True)
-    spare = f"erigen-{os.geteuid()}"
+    spare = spare_root().name
     steps, said = run("old", "new", "newer")
     assert steps == ["cache", "built", spare, "built", spare]
     assert said.count("\n") == 1 and "Permission denied" in said and spare in said
@@ -123,6 +124,7 @@ for name in sys.argv[1:]:
 def test_a_full_cache_is_passed_over(builds, tmp_path, error):
     build = Mock(side_effect=[error, None])
     assert tmp_path / "tmp" in cached("test", ["a"], build).parents
+    assert cached("test", ["a"], build).parent == cache_root() and build.call_count == 2  # there is room again
     with pytest.raises(ErigenError, match=r"(quota|space).*set ERIGEN_CACHE"):
         cached("test", ["b"], Mock(side_effect=error))
 

@@ -57,12 +57,13 @@ def test_under_the_sanitizers(tests):
     "vectors", [each for each in (AVX512, AVX2) if each not in usable_vectors()], ids=lambda each: each.name
 )
 @pytest.mark.parametrize("compiler", ["g++", pytest.param("clang++", marks=pytest.mark.sweep)])
-def test_the_instructions_that_this_cpu_lacks_compile_too(vectors, compiler, monkeypatch):
+def test_the_instructions_that_this_cpu_lacks_compile_too(vectors, compiler, monkeypatch, tmp_path):
     from sw.engine.model.loader import worker
     from sw.fit.library import libraries
     from sw.grid.library import library
 
     monkeypatch.setenv("CXX", f"{compiler} -Werror")
+    monkeypatch.setenv("ERIGEN_CACHE", str(tmp_path))  # where no other compiler's library stands in
     monkeypatch.setattr(arithmetic, "checked_library", lambda path, *_: type("Unloaded", (), {"work": path}))
     built = [library.__wrapped__(vectors).work, *(each.work for each in libraries.__wrapped__(vectors))]
     assert all(path.stat().st_size for path in (*built, worker.__wrapped__(vectors, False)))
