@@ -57,5 +57,10 @@ def tell_of_the_spare(root: Path, spare: Path, cause: str) -> None:
 @cache
 def _root_of_this_process() -> Path:
     root, owner = Path(tempfile.mkdtemp(prefix="erigen-")), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(root, ignore_errors=True))  # not by a forked child
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:  # and not a forked child
+            shutil.rmtree(root, ignore_errors=True)
+
     return root
