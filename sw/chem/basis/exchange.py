@@ -72,14 +72,12 @@ def _convert(data: dict[str, Any], source: Line) -> BasisSet:
         for shell in entry.get("electron_shells", []):
             letters = "".join(LETTERS[l] for l in shell["angular_momentum"])
             table = rows(shell["exponents"], *shell["coefficients"])
-            basis.shells.setdefault(element, []).extend(shell_tables(head, letters, table))
+            basis.add_shells(head, element, shell_tables(head, letters, table))
         if parts := entry.get("ecp_potentials"):
             highest = max(part["angular_momentum"][0] for part in parts)
             channels = {}
             for part in parts:
-                (l,), (coefficients,) = part["angular_momentum"], part["coefficients"]
-                channels[LOCAL if l == highest else l] = rows(
-                    part["r_exponents"], part["gaussian_exponents"], coefficients
-                )
+                (l,), (weights,) = part["angular_momentum"], part["coefficients"]
+                channels[LOCAL if l == highest else l] = rows(part["r_exponents"], part["gaussian_exponents"], weights)
             basis.add_potential(head, element, int(entry["ecp_electrons"]), channels)
     return basis

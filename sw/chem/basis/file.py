@@ -1,8 +1,4 @@
-"""Basis set files, whose form is told by their content.
-
-We read a form ourselves where basis-set-exchange has no reader (ORCA, Q-Chem), where its reader fails on common sets
-(GAMESS, Molpro, CP2K), and where it takes less than people write and names no line (Gaussian, NWChem).
-"""
+"""Basis set files, whose form is told by their content. docs/files.md says why we read some forms ourselves."""
 
 import re
 from collections.abc import Callable
@@ -10,13 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from hw.errors import ErigenError
+from sw.chem.basis.blocks import read_blocks, read_qchem
 from sw.chem.basis.exchange import read_form
-from sw.chem.basis.gamess import read_gamess
-from sw.chem.basis.gaussian import read_gaussian, read_qchem
 from sw.chem.basis.molpro import read_molpro
-from sw.chem.basis.nwchem import read_cp2k, read_nwchem
+from sw.chem.basis.nwchem import read_nwchem
 from sw.chem.basis.tables import BasisSet
-from sw.chem.files.text import Line, read_lines
+from sw.chem.files.text import Line, content, plain_text, read_lines
 
 FORMS = (
     "Gaussian, Psi4, Q-Chem, NWChem, ORCA, GAMESS (US), Turbomole, Molpro, CP2K, CFOUR, Dalton, Molcas library, JSON"
@@ -28,9 +23,9 @@ _SIGNATURES: list[tuple[str, str, Callable[[list[Line]], BasisSet]]] = [
     ("Q-Chem", r"\$basis\n(?!\*$)", read_qchem),
     ("Turbomole", r"\$basis\n", partial(read_form, "turbomole")),
     ("Molpro", r"basis ?=? ?\{|[spdf] ?, ?[a-z]{1,2} ?,", read_molpro),
-    ("Gaussian", r"\*{4}$|-?[a-z]{1,2} 0$", read_gaussian),
-    ("GAMESS or ORCA", r"\$data$|newgto |[a-z]+\ns \d+\n1 \S+ \S", read_gamess),
-    ("CP2K", r"[a-z]{1,2} \S.*\n\d+\n\d+ \d \d \d+ \d", read_cp2k),
+    ("Gaussian", r"\*{4}$|-?[a-z]{1,2} 0$", read_blocks),
+    ("GAMESS or ORCA", r"\$data$|newgto |[a-z]+\ns \d+\n1 \S+ \S", partial(read_blocks, gamess=True)),
+    ("CP2K", r"[a-z]{1,2} \S.*\n\d+\n\d+ \d \d \d+ \d", partial(read_nwchem, cp2k=True)),
     ("Molcas library", r"/[a-z]{1,2}\.", partial(read_form, "molcas_library")),
     ("CFOUR", r"[a-z]{1,2}:\S", partial(read_form, "cfour")),
     ("Dalton", r"a \d+\nh? ?\d+ \d+", partial(read_form, "dalton")),
@@ -45,17 +40,13 @@ def read_basis(path: Path, elements: set[str]) -> BasisSet:
     if missing := sorted(element for element in elements if not basis.shells.get(element)):
         held = ", ".join(element for element, shells in basis.shells.items() if shells) or "no element"
         raise ErigenError(f"{path} has no basis for {', '.join(missing)}: it has functions for {held}")
-    return BasisSet(
-        {element: basis.shells[element] for element in sorted(elements)},
-        {element: potential for element, potential in basis.potentials.items() if element in elements},
-        basis.cartesian,
-    )
+    potentials = {element: potential for element, potential in basis.potentials.items() if element in elements}
+    return BasisSet({element: basis.shells[element] for element in sorted(elements)}, potentials, basis.cartesian)
 
 
 def _read(path: Path) -> BasisSet:
     whole = read_lines(path)
-    lines = [line for line in map(Line.without_comment, whole) if line.text]
-    text = "\n".join(" ".join(line.words) for line in lines).lower()
+    text = plain_text(lines := content(whole))
     for form, signature, reader in _SIGNATURES:
         if re.search(f"^(?:{signature})", text, re.MULTILINE):
             try:

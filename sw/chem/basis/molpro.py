@@ -9,25 +9,21 @@ from sw.chem.files.text import Line
 
 
 def read_molpro(lines: list[Line]) -> BasisSet:
-    basis = BasisSet()
+    basis, cards = BasisSet(), deque(card for line in lines for card in _cards(line))
     block: Line | None = None
-    finished: set[str] = set()
-    cards = deque(_cards(lines))
     while cards:
         card = cards.popleft()
-        kind, *words = card.text.lower().split()
-        element = element_symbol(words[0]) if words and words[0].isalpha() else None
-        if kind in ("spherical", "cartesian"):
-            basis.cartesian = kind == "cartesian"
-        elif kind in ("basis", "}", "end") and not words:
-            block, finished = card if kind == "basis" else None, set(basis.shells)
-        elif element and (sizes := re.fullmatch(r"ecp \w+ (\d{1,3}) (\d)( \d)?", card.text.lower())):
+        element = element_symbol(card.words[1]) if card.match(r"\S+ [a-z]+( .*)?") else None
+        if card.match("spherical|cartesian"):
+            basis.cartesian = bool(card.match("cartesian"))
+        elif card.match("basis|}|end"):
+            block = card if card.match("basis") else None
+            basis.finish_elements()
+        elif element and (sizes := card.match(r"ecp \w+ (\d{1,3}) (\d)( \d)?")):
             basis.add_potential(card, element, int(sizes[1]), take_channels(card, cards, int(sizes[2])))
             take_channels(card, cards, int(sizes[3] or 0) - 1)  # spin-orbit terms do not enter a scalar calculation
-        elif element in finished:
-            raise card.error(f"a second basis for {element} starts here")
-        elif element and kind in tuple(LETTERS):
-            basis.shells.setdefault(element, []).extend(_shells(card, cards))
+        elif element and card.match(f"[{LETTERS}] .*"):
+            basis.add_shells(card, element, _shells(card, cards))
         else:
             raise card.error("expected exponents such as 's, O, 5.0, 1.2', a contraction or an ECP card")
     if block:
@@ -35,21 +31,17 @@ def read_molpro(lines: list[Line]) -> BasisSet:
     return basis
 
 
-def _cards(lines: list[Line]) -> list[Line]:
-    cards = []
-    for line in lines:
-        text = re.sub(r"=?\s?\{", ";", " ".join(line.words)).replace("}", ";};").replace(",", " ")
-        cards += [line.with_words(part.split()) for part in text.split(";") if part.strip()]
-    return cards
+def _cards(line: Line) -> list[Line]:
+    text = re.sub(r"=?\s?\{", ";", " ".join(line.words)).replace("}", ";};").replace(",", " ")
+    return [line.with_words(part.split()) for part in text.split(";") if part.strip()]
 
 
 def _shells(head: Line, cards: deque[Line]) -> list[ShellTable]:
     letter, _, *exponents = head.words
-    shells = []
-    unused = set(range(len(exponents)))
+    shells, unused = [], set(range(len(exponents)))
     while cards and cards[0].words[0].lower() == "c":
         card = cards.popleft()
-        span = re.match(r"c (\d{1,3})\.(\d{1,3}) ", card.text.lower())
+        span = card.match(r"c (\d{1,3})\.(\d{1,3}) .*")
         used = range(int(span[1]) - 1, int(span[2])) if span else range(0)
         if not used or used.start < 0 or used.stop > len(exponents) or len(used) != len(card.words) - 2:
             raise card.error(f"expected a range within 1.{len(exponents)}, and a coefficient for each of its exponents")

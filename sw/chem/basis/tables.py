@@ -1,6 +1,5 @@
 """Shells and core potentials as numbers in PySCF's form, and the checks that every form of file shares."""
 
-import re
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +12,11 @@ LETTERS = "spdfghiklmn"
 LOCAL = -1  # the channel of a potential that acts on every angular momentum
 
 ShellTable = list[Any]  # PySCF's form: [l, [exponent, coefficient, ...], ...]
-Section = tuple[Line, list[Line]]  # a line that starts with a word, and the rows of numbers below it
 Channels = dict[int, list[Line]]  # the rows of a potential, by angular momentum
 
 _POWERS = 7  # PySCF takes the terms r^(n - 2) exp(-ar²) for n below this
 _HIGHEST_CHANNEL = 5
+_ROW = r"[+-]?\.?\d.*"
 
 
 @dataclass
@@ -27,15 +26,19 @@ class BasisSet:
     shells: dict[str, list[ShellTable]] = field(default_factory=dict)
     potentials: dict[str, Any] = field(default_factory=dict)
     cartesian: bool = False
+    finished: set[str] = field(default_factory=set)  # the elements whose block in a file has ended
 
     def functions(self, element: str, cartesian: bool) -> int:
         sizes = ((shell[0], len(shell[-1]) - 1) for shell in self.shells[element])
         return sum(((l + 1) * (l + 2) // 2 if cartesian else 2 * l + 1) * contractions for l, contractions in sizes)
 
-    def add_element(self, head: Line, element: str, shells: list[ShellTable]) -> None:
-        if element in self.shells:
-            raise head.error(f"a second basis for {element} is here")
-        self.shells[element] = shells
+    def add_shells(self, head: Line, element: str, shells: list[ShellTable]) -> None:
+        if element in self.finished:
+            raise head.error(f"a second basis for {element} starts here")
+        self.shells.setdefault(element, []).extend(shells)
+
+    def finish_elements(self) -> None:
+        self.finished = set(self.shells)
 
     def add_potential(self, head: Line, element: str, core: int, channels: Channels, columns: str = "nac") -> None:
         """`columns` names those of a row: n for the power, a for the exponent, c for the coefficient, - for another."""
@@ -63,29 +66,11 @@ def _terms(rows: list[Line], columns: str) -> list[list[list[float]]]:
     return by_power
 
 
-def is_row(line: Line) -> bool:
-    return bool(re.match(r"[+-]?\.?\d", line.text))
-
-
-def sections(lines: list[Line]) -> list[Section]:
-    found: list[Section] = []
-    for line in lines:
-        if not is_row(line):
-            found.append((line, []))
-        elif found:
-            found[-1][1].append(line)
-        else:
-            raise line.error("expected an element before these numbers")
-    return found
-
-
-def take(head: Line, lines: deque[Line], count: int) -> list[Line]:
+def take(head: Line, lines: deque[Line], count: int, what: str = "rows") -> list[Line]:
     """The next `count` rows of numbers, which `head` announced."""
-    rows: list[Line] = []
-    while len(rows) < count and lines and is_row(lines[0]):
-        rows.append(lines.popleft())
+    rows = [lines.popleft() for _ in range(count) if lines and lines[0].match(_ROW)]
     if len(rows) < count:
-        raise head.error(f"the file is damaged or cut short: {count} rows announced, {len(rows)} found")
+        raise head.error(f"{count} {what} announced, {len(rows)} found; the file is damaged or cut short")
     return rows
 
 
@@ -93,9 +78,9 @@ def take_channels(head: Line, lines: deque[Line], lmax: int) -> Channels:
     """The local channel and then s, p, ... below `lmax`, each as an optional title, a count and that many rows."""
     channels = {}
     for l in range(LOCAL, lmax):
-        if lines and not is_row(lines[0]):
+        if lines and not lines[0].match(_ROW):
             lines.popleft()
-        if not lines or not (count := re.fullmatch(r"(\d{1,4})(\s+-*\s*[a-z].*|\s+--.*)?", lines[0].text, re.I)):
+        if not lines or not (count := lines[0].match(r"(\d{1,4})( -* ?[a-z].*| --.*)?")):
             raise head.error(f"the file is damaged or cut short: {lmax + 1} channels announced, {l + 1} found")
         channels[l] = take(lines.popleft(), lines, int(count[1]))
     return channels

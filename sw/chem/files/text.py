@@ -1,20 +1,16 @@
 """Lines and numbers from files as people save them. Nothing in them is ever evaluated."""
 
-import codecs
+import json
 import math
 import re
+import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from hw.errors import ErigenError
 
 _LARGEST_FILE = 64 << 20
-_MARKS = (  # UTF-32 first, because its mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Typographic minus signs; then byte-order marks of joined files, zero-width spaces and the DOS end of file.
 _PLAIN = str.maketrans("\u2212\u2013\u2011", "---", "\ufeff\u200b\x1a")
 # Fortran writes 1.5D-3 and Mathematica 1.5*^-3.
@@ -31,16 +27,21 @@ class Line:
     def words(self) -> list[str]:
         return self.text.split()
 
+    def match(self, pattern: str) -> re.Match[str] | None:
+        """Matches the whole line, in lower case and with one space between words."""
+        return re.fullmatch(pattern, " ".join(self.words).lower())
+
     def without_comment(self) -> "Line":
-        if "#" not in self.text and "!" not in self.text:
-            return self
-        return Line(self.path, self.number, re.split("[#!]", self.text)[0].strip())
+        return self.with_words([re.split("[#!]", self.text)[0].strip()]) if re.search("[#!]", self.text) else self
 
     def with_words(self, words: list[str]) -> "Line":
         return Line(self.path, self.number, " ".join(words))
 
     def error(self, cause: str) -> ErigenError:
         return ErigenError(f"{self.path}, line {self.number}: {cause}: {self.text[:80]!r}")
+
+    def warn(self, cause: str) -> None:
+        warnings.warn(str(self.error(cause)), stacklevel=2)
 
     def numbers(self, words: list[str]) -> list[float]:
         values = []
@@ -66,20 +67,35 @@ def read_lines(path: Path) -> list[Line]:
         raise ErigenError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > _LARGEST_FILE:
         raise ErigenError(f"{path} is over {_LARGEST_FILE >> 20} MiB, too large for a molecule or a basis set")
-    text = _decode(data).translate(_PLAIN).rstrip("\0")
+    encoding = json.detect_encoding(data)  # UTF-8, UTF-16 or UTF-32, with or without a byte-order mark
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")  # this can spoil only comments
+    text = text.translate(_PLAIN).rstrip("\0")
     if "\0" in text:
         raise ErigenError(f"{path} is not a text file")
     return [Line(path, number, line.strip()) for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1)]
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return data.decode(encoding, "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")  # a wrong code page can spoil only comments
+def content(lines: list[Line]) -> list[Line]:
+    """Without comments and blank rows, which a spreadsheet saves as commas or semicolons."""
+    return [line for line in map(Line.without_comment, lines) if line.text.strip(",;")]
+
+
+def plain_text(lines: list[Line]) -> str:
+    return "\n".join(" ".join(line.words) for line in lines).lower()
+
+
+def split_at(lines: list[Line], pattern: str) -> list[list[Line]]:
+    """Cut before each line that begins with `pattern`."""
+    starts = [i for i, line in enumerate(lines) if i == 0 or re.match(pattern, line.text, re.IGNORECASE)]
+    return [lines[start:end] for start, end in pairwise([*starts, len(lines)])]
+
+
+def dollar_groups(lines: list[Line], name: str) -> list[tuple[Line, list[Line]]]:
+    """Each line `$name` of Q-Chem or Turbomole, and the lines from there to the next dollar sign."""
+    groups = [(head, rows) for head, *rows in split_at(content(lines), r"\$")]
+    if groups and groups[-1][0].match(r"\$(?!end).*"):
+        raise groups[-1][0].error("the file is cut short: this group has no $end")
+    return [(head, rows) for head, rows in groups if head.match(rf"\$({name})( .*)?")]
