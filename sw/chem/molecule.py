@@ -12,7 +12,7 @@ from sw.chem.basis.tables import BasisSet
 from sw.chem.files.atoms import Atom
 from sw.chem.files.geometry import check_positions, positions
 from sw.chem.files.settings import BOHRS_PER_UNIT, Setting, settle_state
-from sw.chem.files.xyz import FrameChoice, read_xyz
+from sw.chem.files.structure import FrameChoice, read_structure
 from sw.chem.memory import require_room_for_scf
 
 
@@ -89,7 +89,7 @@ def read_molecule(
     frame: FrameChoice = None,
 ) -> Molecule:
     """`spin` counts unpaired electrons. What is None is left to the files, and then to the defaults."""
-    structure = read_xyz(path, frame, unit)
+    structure = read_structure(path, frame, unit)
     atoms, bohrs_per_unit = structure.atoms, BOHRS_PER_UNIT[structure.unit.value]
 
     in_basis = AtomsInBasis.of(atoms, basis_name, cartesian)

@@ -1,6 +1,5 @@
 """The forms in which an element heads a block of shells: Gaussian's, Psi4's and Q-Chem's, and GAMESS's and ORCA's."""
 
-import re
 from collections import deque
 
 from pyscf.data.elements import ATOMIC_NAMES, ELEMENTS

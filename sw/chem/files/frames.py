@@ -2,22 +2,19 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import groupby, islice, pairwise, takewhile
-from pathlib import Path
+from itertools import accumulate, pairwise, takewhile
 
 from hw.errors import ErigenError
-from sw.chem.files.columns import Layout, declared_layout, is_atom
-from sw.chem.files.text import Line, read_lines
+from sw.chem.files.atoms import DUMMY, fields, holds_atom, read_label
+from sw.chem.files.columns import Layout
+from sw.chem.files.text import Line, content
+from sw.chem.files.zmatrix import cartesian_rows, is_internal
 
-_COUNT = re.compile(r"(\d{1,9})(?:\s+atoms?)?(?:\s+(bohr|au|angstrom|ang))?[,;\s]*([#!].*)?", re.IGNORECASE)
+COUNT = r"(\d{1,9})(?: atoms?)?(?: (bohr|au|angstrom|ang))?[,; ]*([#!].*)?"
 _STATE = r"[+-]?\d{1,3}[\s,]+\d{1,3}"  # charge and multiplicity; Gaussian repeats them for each fragment
 STATE_LINE = re.compile(rf"{_STATE}(?:(?:[\s,]+{_STATE}){{2,}})?[\s,]*")
-_DIRECTIVE = re.compile(
-    r"(units?|charge|multiplicity|mult|spin)\b.*|symmetry\s+\w+|no_?com|no_?reorient", re.IGNORECASE
-)
-_LOGGED_STATE = re.compile(r"Charge\s*=\s*-?\d+\s+Multiplicity\s*=\s*\d+")
-_TABLE_HEADING = re.compile(r"Center\s+Atomic\s+(Atomic\s+)?Coordinates")
-_TABLE_ROW = re.compile(r"(\d+)\s+-?\d+\s+(\d+\s+)?(-?\d+\.\d+\s*){3}")
+_DIRECTIVE = r"(units?|charge|multiplicity|mult|spin)\b.*|symmetry \w+|no_?com|no_?reorient"
+_LOGGED_STATE = r"charge ?= ?-?\d+ multiplicity ?= ?\d+.*"
 
 
 @dataclass
@@ -26,94 +23,108 @@ class Frame:
     comments: list[Line] = field(default_factory=list)  # free text, which may state charge, multiplicity or unit
     statements: list[Line] = field(default_factory=list)  # lines that are there to state them
     announced: int | None = None
+    has_names: bool = False  # labels such as CA are names of atoms, if their bonds say so
+    doubts: list[tuple[Line, str]] = field(default_factory=list)  # warnings, in case this frame is chosen
+
+    def columns(self) -> dict[str, range]:
+        """Extended XYZ declares its columns on the comment line."""
+        properties = "".join(keys(comment).get("properties", "") for comment in self.comments)
+        declared = re.findall(r"(\w+):[sril]:(\d{1,3})", properties)
+        bounds = pairwise(accumulate((int(width) for _, width in declared), initial=0))
+        return {name: range(*span) for (name, _), span in zip(declared, bounds, strict=True)}
 
     def layout(self) -> Layout | None:
-        """Extended XYZ declares its columns on the comment line."""
-        for comment in self.comments:
-            if layout := declared_layout(_keys(comment).get("properties", ""), comment):
-                return layout
+        columns = self.columns()
+        if (element := columns.get("species", columns.get("z"))) and "pos" in columns:
+            return Layout("as declared", element.start, columns["pos"].start)
+        if columns:
+            raise self.comments[0].error("Properties must name the columns species and pos")
         return None
 
     def rows(self) -> list[Line]:
         """The lines of the atoms, which must be as many as announced."""
         for comment in self.comments:
-            keys = _keys(comment)
-            if re.search("[t1]", keys["pbc"]) if "pbc" in keys else "lattice" in keys:
+            if re.search("[t1]", keys(comment).get("pbc", "t" if "lattice" in keys(comment) else "f")):
                 raise comment.error('periodic cells are not supported; if this is a molecule, write pbc="F F F"')
-        if self.announced is None:
-            return self.body
         # Data sets put properties after the atoms. More atoms there would be dropped unseen.
-        layout = self.layout()
-        rows = self.body[: self.announced]
-        found = len(rows) + sum(is_atom(line, layout) for line in self.body[self.announced :])
-        if found != self.announced:
+        rows, layout = self.body[: self.announced], self.layout()
+        found = len(rows) + sum(_is_atom(line, layout) for line in self.body[len(rows) :])
+        if self.announced not in (None, found):
             count = self.statements[0]
             raise ErigenError(f"{count.path}, line {count.number}: {self.announced} atoms announced, {found} found")
         return rows
 
+    def state_sum(self, key: str, parts: list[tuple[int, Line]]) -> None:
+        self.statements += [line.with_words([f"{key}={sum(part for part, _ in parts)}"]) for _, line in parts[:1]]
 
-def read_frames(path: Path) -> list[Frame]:
-    lines = read_lines(path)
-    first = next((line for line in lines if line.without_comment().text), None)
-    if first is None:
-        raise ErigenError(f"{path} holds no atoms")
-    if count := _COUNT.fullmatch(first.text):
-        if int(count[1]) == 0:
-            raise first.error("0 atoms announced")
-        return _xyz_frames(lines[first.number - 1 :])
-    return _orientation_tables(lines) or _gaussian_input(lines) or _bare_frames(lines)
+    def doubt_hydrogens(self) -> None:
+        """For the formats that may leave them out."""
+        elements = {read_label(row.words[0])[0] for row in self.body}
+        if elements & {"C", "N", "O"} and "H" not in elements:
+            self.doubts.append((self.body[0], "there are no hydrogens, and none are added"))
 
 
-def _keys(comment: Line) -> dict[str, str]:
+def keys(comment: Line) -> dict[str, str]:
     pairs = re.findall(r"""\b(\w+)\s*=\s*("[^"]*"|'[^']*'|\[[^\]]*\]|\S+)""", comment.text)
     return {key.lower(): value.strip("\"'").lower() for key, value in pairs}
 
 
-def _filled(lines: list[Line]) -> list[Line]:
-    return [line for line in map(Line.without_comment, lines) if line.text.strip(",;")]
+def stating(lines: list[Line]) -> list[Line]:
+    """Titles and remarks are prose. They count as comments only where they have a key such as `charge=`."""
+    return [line for line in lines if re.search(r"(charge|mult\w*|spin|unpaired)\s*=", line.text.lower())]
+
+
+def _is_atom(line: Line, declared: Layout | None = None) -> bool:
+    """Whether the line has an element and three numbers, in any layout."""
+    row = fields(line)
+    if declared:
+        return holds_atom(row, declared.element, declared.x)
+    return holds_atom(row, 0, 1) or (holds_atom(row, 1, 2) and row[0].isdecimal())
 
 
 def _is_statement(line: Line) -> bool:
-    return bool(STATE_LINE.fullmatch(line.text) and not is_atom(line)) or bool(_DIRECTIVE.fullmatch(line.text))
+    return bool((STATE_LINE.fullmatch(line.text) and not _is_atom(line)) or line.match(_DIRECTIVE))
 
 
-def _xyz_frames(lines: list[Line]) -> list[Frame]:
-    starts = [0]
-    for i, line in enumerate(lines):
+def xyz_frames(lines: list[Line]) -> list[Frame]:
+    counts = {i: count for i, line in enumerate(lines) if (count := line.match(COUNT))}
+    starts = [first := min(counts)]
+    if int(counts[first][1]) == 0:
+        raise lines[first].error("0 atoms announced")
+    for i, count in counts.items():
         # The line after a count is a comment, even if it is a number. A lone number behind the atoms is data.
-        if i > starts[-1] + 1 and (count := _COUNT.fullmatch(line.text)):
-            repeats_count = len(starts) > 1 and count[1] == lines[0].words[0]  # a trajectory that breaks off
-            following = _xyz_frame(lines[i : i + 5])
-            if repeats_count or any(is_atom(row, following.layout()) for row in following.body[:1]):
-                starts.append(i)
-    return [_xyz_frame(lines[start:end]) for start, end in pairwise([*starts, len(lines)])]
+        if i > starts[-1] + 1:
+            repeats_count = len(starts) > 1 and count[1] == counts[first][1]  # a trajectory that breaks off
+            following = _xyz_frame(lines[i : i + 5], count)
+            starts += [i] * (repeats_count or any(_is_atom(row, following.layout()) for row in following.body[:1]))
+    return [_xyz_frame(lines[start:end], counts[start]) for start, end in pairwise([*starts, len(lines)])]
 
 
-def _xyz_frame(lines: list[Line]) -> Frame:
-    count = _COUNT.fullmatch(lines[0].text)
-    assert count
-    body = [line for line in _filled(lines[2:]) if line.text != ">"]  # ORCA puts > between frames
-    unit = f"units={count[2]}" if count[2] else ""
-    frame = Frame(body, lines[1:2], [Line(lines[0].path, lines[0].number, unit)], int(count[1]))
-    if len(body) == int(count[1]) - 1 and (typed := _filled(lines[1:2])) and is_atom(typed[0]):
-        frame.body, frame.comments = typed + body, []  # typed without a comment line
+def _xyz_frame(lines: list[Line], count: re.Match[str]) -> Frame:
+    body = [line for line in content(lines[2:]) if line.text != ">"]  # ORCA puts > between frames
+    atoms, comment = int(count[1]), content(lines[1:2])
+    frame = Frame(body, lines[1:2], [lines[0].with_words([f"units={count[2]}" if count[2] else ""])], atoms)
+    if len(body) == atoms - 1 and comment and _is_atom(comment[0]):
+        frame.body, frame.comments = comment + body, []  # typed without a comment line
     elif body and _is_statement(body[0]):
         frame.statements.append(body.pop(0))
-    while len(frame.body) > int(count[1]) and _DIRECTIVE.fullmatch(frame.body[-1].text):
+    elif body and not (comment or _is_atom(body[0]) or body[0].match(COUNT) or len(body) == atoms):
+        frame.comments.append(body.pop(0))  # a blank row came before the comment
+    while len(frame.body) > atoms and frame.body[-1].match(_DIRECTIVE):
         frame.comments.append(frame.body.pop())
     return frame
 
 
-def _orientation_tables(lines: list[Line]) -> list[Frame]:
+def orientation_tables(lines: list[Line]) -> list[Frame]:
     """Pasted tables or a whole log. A log prints each structure in two orientations, of which one is kept."""
     by_title: dict[str, list[Frame]] = {}
-    state = [line for line in _filled(lines[:5])[:1] if _is_statement(line)]  # typed above a pasted table
+    state = [line for line in content(lines[:5])[:1] if _is_statement(line)]  # typed above a pasted table
     comments = list(takewhile(lambda line: not line.without_comment().text, lines))
     for i, line in enumerate(lines):
-        if _LOGGED_STATE.match(line.text) and not (i and _LOGGED_STATE.match(lines[i - 1].text)):
+        if line.match(_LOGGED_STATE) and not (i and lines[i - 1].match(_LOGGED_STATE)):
             state = [line]  # the lines below it are those of fragments or layers
-        elif _TABLE_HEADING.match(line.text):
-            title = next((above.text for above in lines[max(i - 2, 0) : i] if "orientation" in above.text), "")
+        elif line.match("center atomic (atomic )?coordinates.*"):
+            title = next((above.text for above in lines[max(i - 2, 0) : i] if "orientation" in above.text.lower()), "")
             unit = line.with_words([f"units={'bohr' if 'bohr' in line.text.lower() else 'angstrom'}"])
             earlier = by_title.setdefault(title, [])
             rows, closed = _table_rows(lines, i)
@@ -130,54 +141,73 @@ def _table_rows(lines: list[Line], heading: int) -> tuple[list[Line], bool]:
             rows.append(line)
         elif line.text and rows:
             return rows, True
-        elif line.text and not line.text.startswith(("Number", "---")):
+        elif line.text and not line.match("(number|---).*"):
             break
     if not rows:
         raise lines[heading].error("this table has no atoms")
     return rows, False
 
 
-def _gaussian_input(lines: list[Line]) -> list[Frame]:
-    """Route, title and molecule, with a blank line after each."""
-    uncommented = (line for line in lines if not line.text.startswith("!"))
-    paragraphs = (list(group) for filled, group in groupby(uncommented, lambda line: bool(line.text)) if filled)
-    first_three = list(islice(paragraphs, 3))
-    if len(first_three) < 3 or not first_three[0][0].text.startswith(("%", "#")):
+def gaussian_input(lines: list[Line]) -> list[Frame]:
+    """Route, title and molecule, with a blank line after each. Variables and other sections may follow."""
+    lines = [line for line in lines if not line.text.startswith("!")]
+    after_blank = {line.number for above, line in pairwise(lines) if not above.text.strip(",;")}
+    filled = content(lines)
+    starts = [i for i, (line, row) in enumerate(pairwise(filled)) if line.number in after_blank and _opens(line, row)]
+    header = [line for line in lines if line.text and starts and line.number < filled[starts[0]].number]
+    title = max((i for i, line in enumerate(header) if line.number in after_blank), default=0)
+    if not title or not header[0].text.startswith(("%", "#")) or any(map(_is_atom, header)):
         return []
-    route, title, molecule = first_three[0], first_three[1], _filled(first_three[2])
-    if len(molecule) < 2 or not STATE_LINE.fullmatch(molecule[0].text) or any(map(is_atom, title)):
-        return []
-    for before, line in pairwise(lines[molecule[-1].number - 1 :]):
-        opens_molecule = not before.text or STATE_LINE.fullmatch(before.text)
-        if line.text.lower() == "--link1--" or (opens_molecule and line.text[:1].isalpha() and is_atom(line)):
+    state, *below = filled[starts[0] :]
+    ends = (i for i, line in enumerate(below) if line.number in after_blank and not _is_row(line, i))
+    rows = below[: next(ends, len(below))]
+    for above, line in pairwise(below[len(rows) - 1 :]):
+        is_stray = line.number in after_blank and line.text[0].isalpha() and _is_row(line, 3)
+        if line.match("--link1--") or is_stray or (above.number in after_blank and _opens(above, line)):
             raise line.error("a second job or structure starts here; give a Gaussian input with only one")
-    units = [line for line in route if not line.text.startswith("%") and "unit" in line.text.lower()]
-    return [Frame(molecule[1:], statements=[*units, molecule[0]])]
+    route = [line for line in header[:title] if line.match("[^%].*unit.*|unit.*")]
+    units = [line.with_words([re.sub(r"(rad|deg)\w*\s*,\s*", "", line.text.lower())]) for line in route]
+    radians = any(line.match(r".*units?\W+(\w+\W+)?rad.*") for line in route)
+    return [Frame(cartesian_rows(rows, below[len(rows) :], radians), statements=[*units, state])]
 
 
-def _bare_frames(lines: list[Line]) -> list[Frame]:
+def _opens(state: Line, row: Line) -> bool:
+    return bool(STATE_LINE.fullmatch(state.text)) and not STATE_LINE.fullmatch(row.text) and _has_label(row)
+
+
+def _has_label(line: Line) -> bool:
+    return any(read_label(word)[0] or DUMMY.fullmatch(word) for word in fields(line)[:1])
+
+
+def _is_row(line: Line, above: int) -> bool:
+    """Whether the atoms go on behind a blank row. Bonds such as `1 2 1.0 3 1.0` or `B 1 2 3` only look like atoms."""
+    is_cartesian = _is_atom(line) and not line.match(r"([bd] )?\d+ [1-9]\d* .*")
+    return is_cartesian or (_has_label(line) and is_internal(fields(line), above))
+
+
+def bare_frames(lines: list[Line]) -> list[Frame]:
     frames = [Frame([])]
     for whole in lines:
         line, frame = whole.without_comment(), frames[-1]
-        if not line.text.strip(",;") or re.fullmatch("-{3,}", line.text):
+        if line.match("[,;]*|-{3,}"):
             frame.comments += [whole] * (not frame.body)
-        elif line.text == ">":
-            frames.append(Frame([]))
         elif line.text == "--":
             raise line.error("fragments are not read: remove this line, and give the total charge and multiplicity")
         elif _is_statement(line):
-            if frame.body and is_atom(frame.body[-1]) and STATE_LINE.fullmatch(line.text):
+            if frame.body and _is_atom(frame.body[-1]) and STATE_LINE.fullmatch(line.text):
                 raise line.error("expected an element and three coordinates; charge and multiplicity come first")
             frame.statements.append(line)
-        elif frame.body and _row_number(line) == 1 and _row_number(frame.body[-1]) == len(frame.body) > 1:
+        elif line.text == ">":
+            frames.append(Frame([]))
+        elif len(frame.body) > 1 and _is_table_row(line, 1) and _is_table_row(frame.body[-1], len(frame.body)):
             frames.append(Frame([line]))
         else:
             frame.body.append(line)
-    if not (frames := [frame for frame in frames if frame.body]):
-        raise ErigenError(f"{lines[0].path} holds no atoms")
+    for frame in frames:
+        if frame.body and len(fields(frame.body[0])) == 1 and _has_label(frame.body[0]):
+            frame.body = cartesian_rows(frame.body)
     return frames
 
 
-def _row_number(line: Line) -> int | None:
-    match = _TABLE_ROW.fullmatch(line.text)
-    return int(match[1][:9]) if match and match[2] else None
+def _is_table_row(line: Line, number: int) -> bool:
+    return bool(line.match(rf"{number} -?\d+ \d+ (-?\d+\.\d+ ?){{3}}"))

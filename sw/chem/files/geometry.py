@@ -1,9 +1,10 @@
 """Whether atoms lie where atoms can. A KD-tree finds the neighbours, so nothing here grows with N²."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,27 +33,27 @@ class Likeness(IntEnum):
     ORDINARY = 3
 
 
-@dataclass(frozen=True)
-class _Contacts:
-    """For each nucleus, the neighbour that is closest for the size of the two."""
+class _Contact(NamedTuple):
+    atom: Atom
+    partner: Atom  # the nucleus that is closest for the size of the two
+    distance: float  # bohr
+    ratio: float  # to the length of a single bond
 
-    nuclei: list[Atom]
-    partners: NDArray[np.intp]
-    distances: NDArray[np.float64]  # bohr
-    ratios: NDArray[np.float64]  # to the length of a single bond
 
-    @classmethod
-    def of(cls, atoms: list[Atom], bohrs_per_unit: float) -> "_Contacts | None":
-        nuclei = [atom for atom in atoms if not atom.ghost]
-        if len(nuclei) < 2:
-            return None
-        points = positions(nuclei, bohrs_per_unit).clip(-_FARTHEST, _FARTHEST)
-        distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(nuclei)))
-        radii = COVALENT.take([gto.charge(atom.element) for atom in nuclei], mode="clip").clip(*_RADII)
-        own = np.arange(len(nuclei))
-        ratios = np.where(neighbours == own[:, None], np.inf, distances / (radii[:, None] + radii[neighbours]))
-        closest = own, ratios.argmin(axis=1)
-        return cls(nuclei, neighbours[closest], distances[closest], ratios[closest])
+def _contacts(atoms: list[Atom], bohrs_per_unit: float) -> list[_Contact]:
+    if len(nuclei := [atom for atom in atoms if not atom.ghost]) < 2:
+        return []
+    points = positions(nuclei, bohrs_per_unit).clip(-_FARTHEST, _FARTHEST)
+    distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(nuclei)))
+    radii = np.clip([_radius(atom.element) for atom in nuclei], *_RADII)
+    ratios = distances / (radii[:, None] + radii[neighbours])
+    ratios[neighbours == np.arange(len(nuclei))[:, None]] = np.inf  # an atom is not its own partner
+    closest = enumerate(ratios.argmin(axis=1))
+    return [_Contact(nuclei[i], nuclei[neighbours[i, k]], distances[i, k], ratios[i, k]) for i, k in closest]
+
+
+def _radius(element: str) -> float:
+    return float(COVALENT.take(gto.charge(element), mode="clip"))
 
 
 def positions(atoms: list[Atom], bohrs_per_unit: float) -> NDArray[np.float64]:
@@ -61,14 +62,38 @@ def positions(atoms: list[Atom], bohrs_per_unit: float) -> NDArray[np.float64]:
 
 
 def likeness(atoms: list[Atom], bohrs_per_unit: float) -> Likeness:
-    if (contacts := _Contacts.of(atoms, bohrs_per_unit)) is None:
-        return Likeness.ORDINARY
-    if contacts.distances.min() < _SAME_SPOT:
+    contacts = _contacts(atoms, bohrs_per_unit)
+    if any(contact.distance < _SAME_SPOT for contact in contacts):
         return Likeness.IMPOSSIBLE
-    if contacts.ratios.min() < _TOO_CLOSE:
+    if any(contact.ratio < _TOO_CLOSE for contact in contacts):
         return Likeness.CROWDED
-    bonded = contacts.ratios.min() >= _SHORTEST_BOND and contacts.ratios.max() <= _LONGEST_BOND
+    bonded = all(_SHORTEST_BOND <= contact.ratio <= _LONGEST_BOND for contact in contacts)
     return Likeness.ORDINARY if bonded else Likeness.UNUSUAL
+
+
+def settle_names(path: Path, atoms: list[Atom], bohrs_per_unit: float, are_names: bool) -> list[Atom]:
+    """`CA` is calcium, or the name of a carbon. It is in doubt if it has a bond that only a carbon can have."""
+    short = {atom: replace(atom, element=atom.element[0]) for atom in atoms if _may_be_name(atom)}
+    contacts = _contacts([short.get(atom, atom) for atom in atoms], bohrs_per_unit) if short else []
+    renamed = {}
+    for atom, (named, partner, distance, ratio) in zip((a for a in atoms if not a.ghost), contacts, strict=False):
+        is_too_short = distance < 0.72 * (_radius(atom.element) + _radius(partner.element))
+        is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2
+        if atom in short and 0.7 < ratio < 1.09 and (is_too_short or is_bonded_gas):
+            doubt = f"{path}, line {atom.line}: {atom.label} may be the element {atom.element} or, by the length of "
+            doubt += f"its bond, the name of an atom of {named.element}; write {atom.element} or {named.element}"
+            if atom.label.startswith(atom.element):
+                warnings.warn(f"{doubt}. It is read as {atom.element}", stacklevel=2)
+            elif not are_names:
+                raise ErigenError(doubt)
+            else:
+                renamed[atom] = named
+    return [renamed.get(atom, atom) for atom in atoms]
+
+
+def _may_be_name(atom: Atom) -> bool:
+    is_spelled = len(atom.element) == 2 and atom.label[:1].isalpha()
+    return is_spelled and (atom.element[0] in "HCNO" or atom.element in ("Pa", "Pb", "Sg"))
 
 
 def check_positions(path: Path, atoms: list[Atom], bohrs_per_unit: float, unit: str) -> None:
@@ -78,17 +103,14 @@ def check_positions(path: Path, atoms: list[Atom], bohrs_per_unit: float, unit: 
         raise ErigenError(f"{path}: {atoms[far]} is more than {_FARTHEST:.0e} bohr from the origin")
     tree = KDTree(points)
     for i, first in enumerate(atoms):
-        for j in sorted(tree.query_ball_point(points[i], _SAME_SPOT)):
-            second = atoms[j]
+        for second in (atoms[j] for j in sorted(tree.query_ball_point(points[i], _SAME_SPOT)) if j > i):
             # A ghost may share a spot, unless it only repeats the functions there.
-            if j > i and (first.element == second.element or not (first.ghost or second.ghost)):
+            if first.element == second.element or not (first.ghost or second.ghost):
                 raise ErigenError(f"{path}: {first} and {second} are on the same spot")
-
-    if (contacts := _Contacts.of(atoms, bohrs_per_unit)) and contacts.ratios.min() < _TOO_CLOSE:
-        worst = contacts.ratios.argmin()
+    worst = min(_contacts(atoms, bohrs_per_unit), key=lambda contact: contact.ratio, default=None)
+    if worst and worst.ratio < _TOO_CLOSE:
         warnings.warn(
-            f"{path}: {contacts.nuclei[worst]} and {contacts.nuclei[contacts.partners[worst]]} are only "
-            f"{contacts.distances[worst] * lib.param.BOHR:.2f} angstrom apart, closer than any bond; check the "
-            f"columns, and the unit, which was taken as {unit} (--unit)",
+            f"{path}: {worst.atom} and {worst.partner} are only {worst.distance * lib.param.BOHR:.2f} angstrom apart, "
+            f"closer than any bond; check the columns, and the unit, which was taken as {unit} (--unit)",
             stacklevel=2,
         )

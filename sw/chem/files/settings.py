@@ -1,14 +1,15 @@
 """Charge, spin and unit: from the command line, else from the file, else the default."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
 from pyscf import lib
 
 from hw.errors import ErigenError
-from sw.chem.files.frames import STATE_LINE, Frame
+from sw.chem.files.atoms import fields
+from sw.chem.files.frames import STATE_LINE, Frame, keys
 from sw.chem.files.text import Line, parse_number
 
 Value = TypeVar("Value")
@@ -29,7 +30,8 @@ _KEYS = {
     "unit": "(?:length_?)?units?",
 }
 _MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet", "octet")
-_HINT_OF_BOHR = r"\bbohrs?\b|atomic units"
+_CHARGES = r"(\w+_)?charges?"  # columns of extended XYZ, under the names that ASE and others give them
+_MOMENTS = r"(\w+_)?(magmoms?|magnetic_moments?)"
 _PAIR_AND_WORDS = re.compile(r"([+-]?\d{1,3})[\s,]+(\d{1,3})\s+[^\s\d.+-].*")
 
 
@@ -42,31 +44,13 @@ class Setting(Generic[Value]):
         return f"{self.value} ({self.origin})"
 
 
-@dataclass(frozen=True)
-class _Stated:
-    word: str
-    line: Line
-
-    def whole_number(self, option: str) -> int:
-        value = _MULTIPLETS.index(self.word) + 1 if self.word in _MULTIPLETS else parse_number(self.word)
-        if value is None or abs(value - round(value)) > 1e-3:
-            raise self.line.error(f"{self.word[:20]!r} is not a whole number; correct it, or give {option}")
-        return round(value)
-
-
 def settle_unit(frame: Frame, asked: str | None) -> Setting[str]:
-    stated = [
-        (unit, found.line)
-        for found in _find(frame, "unit")
-        for unit, spellings in _UNITS.items()
-        if re.fullmatch(spellings, found.word)
-    ]
-    if not stated and not asked:
-        # In a comment, an unknown unit may be that of an energy.
-        doubtful = [found.line for found in _find(frame, "unit")]
-        for line in doubtful + [line for line in frame.comments if re.search(_HINT_OF_BOHR, line.text.lower())]:
-            _warn(line, "this names no unit that is read, so angstrom is assumed; write units=bohr or give --unit")
-            break
+    found = _find(frame, "unit")
+    stated = [(unit, line) for word, line in found for unit in _UNITS if re.fullmatch(_UNITS[unit], word)]
+    # In a comment, an unknown unit may be that of an energy.
+    hints = [line for _, line in found] + [c for c in frame.comments if c.match(r".*(\bbohrs?\b|atomic units).*")]
+    if hints and not stated and not asked:
+        hints[0].warn("this names no unit that is read, so angstrom is assumed; write units=bohr or give --unit")
     return _settle("unit", stated, asked, "angstrom")
 
 
@@ -78,6 +62,7 @@ def settle_state(frame: Frame, neutral: int, charge: int | None, spin: int | Non
     for pair_charge, pair_spin, line in _pairs(frame, neutral, quiet=charge is not None and spin is not None):
         charges.append((pair_charge, line))
         spins.append((pair_spin, line))
+    charges += _sums(frame, _CHARGES, "--charge", is_needed=not charges and charge is None)
     settled_charge = _settle("charge", charges, charge, 0)
     electrons = neutral - settled_charge.value
 
@@ -86,8 +71,9 @@ def settle_state(frame: Frame, neutral: int, charge: int | None, spin: int | Non
     for value, line in [] if spins else _numbers(frame, "spin", "--spin", spin):
         is_multiplicity = value > 0 and (stated_electrons - value) % 2 == 1
         if is_multiplicity and spin is None:
-            _warn(line, f"spin {value} is read as the multiplicity, since {value} unpaired electrons are impossible")
+            line.warn(f"spin {value} is read as the multiplicity, since {value} unpaired electrons are impossible")
         spins.append((value - is_multiplicity, line))
+    spins += _sums(frame, _MOMENTS, "--spin", is_needed=not spins and spin is None)
     settled_spin = _settle("spin", spins, spin, 0)
 
     if electrons < 1:
@@ -104,45 +90,61 @@ def settle_state(frame: Frame, neutral: int, charge: int | None, spin: int | Non
 def warn_if_only_first_states(first: Frame, chosen: Frame) -> None:
     """Frames may be different molecules, so one does not inherit from another."""
     if (lines := _stating_lines(first)) and not _stating_lines(chosen):
-        _warn(lines[0], "this holds for the first structure only; for another, give --charge, --spin or --unit")
+        lines[0].warn("this holds for the first structure only; for another, give --charge, --spin or --unit")
 
 
 def _stating_lines(frame: Frame) -> list[Line]:
     pairs = [line for line in frame.statements + frame.comments if STATE_LINE.fullmatch(line.text)]
-    return pairs + [found.line for key in _KEYS for found in _find(frame, key)]
+    return pairs + [line for key in _KEYS for _, line in _find(frame, key)]
 
 
 def _fits(electrons: int, spin: int) -> bool:
     return electrons > 0 and 0 <= spin <= electrons and (electrons - spin) % 2 == 0
 
 
-def _warn(line: Line, text: str) -> None:
-    warnings.warn(str(line.error(text)), stacklevel=2)
-
-
-def _find(frame: Frame, key: str) -> list[_Stated]:
+def _find(frame: Frame, key: str) -> list[tuple[str, Line]]:
     """`key=value` in any case. With a colon or a space instead, words of free text are left alone."""
     pattern = re.compile(rf"""(?<![\w-])(?:{_KEYS[key]})["']?(\s*=\s*|\s*:\s*|\s+|(?=\())["'(]?([^\s"',;|(){{}}]+)""")
     found = []
     for line in frame.statements + frame.comments:
         for separator, raw in pattern.findall(re.sub(r"properties\s*=\s*\S+", "", line.text.lower())):
-            word = raw.rstrip(".")
-            is_value = re.fullmatch(r"[+-]?\d+(\.0+)?|\d[+-]", word) or (key == "multiplicity" and word in _MULTIPLETS)
+            word = re.sub(r"^(\d+)([+-])$", r"\2\1", raw.rstrip("."))  # 2+ is +2
+            is_value = re.fullmatch(r"[+-]?\d+(\.0+)?", word) or (key == "multiplicity" and word in _MULTIPLETS)
             if "=" in separator or is_value or key == "unit" or line in frame.statements:
-                found.append(_Stated(re.sub(r"^(\d+)([+-])$", r"\2\1", word), line))  # 2+ is +2
+                found.append((word, line))
     return found
 
 
 def _numbers(frame: Frame, key: str, option: str, asked: int | None) -> list[tuple[int, Line]]:
     numbers = []
-    for found in _find(frame, key):
-        try:
-            numbers.append((found.whole_number(option), found.line))
-        except ErigenError as error:
-            if asked is None:
-                raise
-            warnings.warn(f"{option} {asked} overrides {error}", stacklevel=2)
+    for word, line in _find(frame, key):
+        value = _MULTIPLETS.index(word) + 1 if word in _MULTIPLETS else parse_number(word)
+        if value is not None and abs(value - round(value)) <= 1e-3:
+            numbers.append((round(value), line))
+        elif asked is None:
+            raise line.error(f"{word[:20]!r} is not a whole number; correct it, or give {option}")
+        else:
+            line.warn(f"{option} {asked} overrides {word[:20]!r}, which is not a whole number")
     return numbers
+
+
+def _sums(frame: Frame, names: str, option: str, is_needed: bool) -> list[tuple[int, Line]]:
+    """What the atoms' own charges or moments add up to. ASE writes zeros where none were set, which state nothing."""
+    tables = {"magmom": [line.numbers(keys(line).get("magmom", "0").split()[:1]) for line in frame.comments]}
+    for name, span in frame.columns().items():
+        if re.fullmatch(names, name):
+            tables[name] = [
+                row.numbers([*fields(row), *"?" * span.stop][span.start : span.stop]) for row in frame.rows()
+            ]
+    sums = []
+    for name in (name for name, table in tables.items() if re.fullmatch(names, name) and np.any(table)):
+        parts, line = np.sum(tables[name], axis=0), frame.comments[0]
+        total = float(np.linalg.norm(parts) if names == _MOMENTS else parts[0])  # a moment may be a vector
+        if abs(total - np.round(total)) < 0.1:
+            sums.append((round(total), line))
+        elif is_needed:
+            raise line.error(f"the sum of {name} is {total:g}, which is not a whole number; give {option}")
+    return sums
 
 
 def _pairs(frame: Frame, neutral: int, quiet: bool) -> list[tuple[int, int, Line]]:
@@ -159,9 +161,9 @@ def _pairs(frame: Frame, neutral: int, quiet: bool) -> list[tuple[int, int, Line
         if line in frame.statements or (fits and not may_be_a_name):
             pairs.append((charge, multiplicity - 1, line))
         elif fits and not quiet:
-            _warn(line, f"the two numbers are not used; if meant, write charge={charge} multiplicity={multiplicity}")
+            line.warn(f"the two numbers are not used; if meant, write charge={charge} multiplicity={multiplicity}")
         elif not with_words and not quiet:
-            _warn(line, f"ignored, since as charge and multiplicity the numbers do not fit {neutral} electrons")
+            line.warn(f"ignored, since as charge and multiplicity the numbers do not fit {neutral} electrons")
     return pairs
 
 
@@ -169,7 +171,7 @@ def _settle(name: str, stated: list[tuple[Value, Line]], asked: Value | None, de
     if asked is not None:
         for value, line in stated:
             if value != asked:
-                _warn(line, f"--{name} {asked} overrides the file's {name} {value}")
+                line.warn(f"--{name} {asked} overrides the file's {name} {value}")
         return Setting(asked, "command line")
     if not stated:
         return Setting(default, "default")

@@ -1,7 +1,7 @@
 import pytest
 
 from sw import ErigenError
-from sw.chem.files.xyz import read_xyz
+from sw.chem.files.structure import read_structure
 from sw.chem.molecule import build_molecule
 
 AMMONIA = [("N", 7, 0.0, 0.0, 0.11), ("H", 1, 0.94, 0.0, -0.27), ("H", 1, -0.47, 0.81, -0.27)]
@@ -25,7 +25,9 @@ def table(title, atoms, shift=0.0):
 
 
 def assert_reads(path, atoms, *choice):
-    assert [(a.element, *a.position) for a in read_xyz(path, *choice).atoms] == [(e, *xyz) for e, _, *xyz in atoms]
+    assert [(a.element, *a.position) for a in read_structure(path, *choice).atoms] == [
+        (e, *xyz) for e, _, *xyz in atoms
+    ]
 
 
 @pytest.mark.parametrize("atoms", [AMMONIA, AMIDE, CYANIDE], ids=["ammonia", "amide", "cyanide"])
@@ -65,9 +67,9 @@ def test_typed_zeros_before_charges_or_forces_are_x(write, behind):
 def test_two_likely_readings_are_refused_and_both_remedies_work(write):
     body = "Ne 0 0.0 1.5 0.25\nNe 0 0.0 -1.5 -0.25\n"
     with pytest.raises(ErigenError, match="'element, freeze flag, x, y, z' or 'element, x, y, z'") as refusal:
-        read_xyz(write(body))
+        read_structure(write(body))
     remedies = [word for word in str(refusal.value).split() if word.startswith("Properties=")]
-    read = [read_xyz(write(f"2\n{remedy}\n{body}")).atoms[0].position for remedy in remedies]
+    read = [read_structure(write(f"2\n{remedy}\n{body}")).atoms[0].position for remedy in remedies]
     assert read == [(0, 1.5, 0.25), (0, 0, 1.5)]
 
 
@@ -77,14 +79,14 @@ def test_two_likely_readings_are_refused_and_both_remedies_work(write):
 def test_unknown_columns_before_x_are_refused_with_a_remedy(write, before):
     body = "".join(f"{e} {extra} {x} {y} {z}\n" for extra, (e, _, x, y, z) in zip(before, AMMONIA, strict=True))
     with pytest.raises(ErigenError, match="the columns may be 'x, y, z from column") as refusal:
-        read_xyz(write(body))
+        read_structure(write(body))
     remedy = next(word for word in str(refusal.value).split() if word.startswith("Properties="))
     assert_reads(write(f"4\n{remedy}\n{body}"), AMMONIA)
 
 
 def test_flags_between_the_coordinates_are_not_read_as_y(write):
     with pytest.raises(ErigenError, match="MOPAC"):
-        read_xyz(write("".join(f"{e} {x} 1 {y} 1 {z} 1\n" for e, _, x, y, z in AMIDE)))
+        read_structure(write("".join(f"{e} {x} 1 {y} 1 {z} 1\n" for e, _, x, y, z in AMIDE)))
     assert_reads(write("C 0 0 -0.58 1 1 1\nN 0 0 0.58 1 1 1"), CYANIDE)
 
 
@@ -93,10 +95,10 @@ def test_the_z_of_a_symmetric_molecule_is_no_charge(write, origin):
     corners = [(0.63, 0.63, 0.63), (0.63, -0.63, -0.63), (-0.63, 0.63, -0.63), (-0.63, -0.63, 0.63)]
     path = write(f"C 0 {origin}\n" + "".join("H 0 {} {} {}\n".format(*corner) for corner in corners))
     if "." in origin:
-        assert [atom.position for atom in read_xyz(path).atoms[1:]] == corners
+        assert [atom.position for atom in read_structure(path).atoms[1:]] == corners
     else:  # flattened, methane still has ordinary bonds
         with pytest.raises(ErigenError, match="the columns may be"):
-            read_xyz(path)
+            read_structure(path)
 
 
 def test_charges_that_could_also_be_z_bring_a_warning(write):
@@ -106,7 +108,7 @@ def test_charges_that_could_also_be_z_bring_a_warning(write):
 
 def test_a_stretched_molecule_is_not_flattened_into_a_bonded_one(write):
     with pytest.raises(ErigenError, match="the columns may be"):
-        read_xyz(write("Ar 0 0 0 0\nAr 0 1.5 1.5 3.1"))
+        read_structure(write("Ar 0 0 0 0\nAr 0 1.5 1.5 3.1"))
 
 
 def test_rising_atomic_numbers_are_not_running_numbers(write):
@@ -115,21 +117,21 @@ def test_rising_atomic_numbers_are_not_running_numbers(write):
 
 def test_another_frame_settles_the_columns(write):
     frames = "".join(f"2\n\nNe {x} 0.0 1.5 0.25\nNe 0 0.0 -1.5 -0.25\n" for x in (0, 0.1))
-    assert read_xyz(write(frames), 1).atoms[0].position == (0, 0, 1.5)
+    assert read_structure(write(frames), 1).atoms[0].position == (0, 0, 1.5)
 
 
 def test_a_gaussian_input(write):
     text = "%chk=a.chk\n#p hf/gen units=bohr\n\ncharge=5 is a title\n\n-1 1\n" + rows("{e} 0 {xyz}", AMIDE)
     path = write(text + "\n1 2 1.0 3 1.0\n2\n3\n")
     assert_reads(path, AMIDE)
-    assert read_xyz(path).unit.value == "bohr"
+    assert read_structure(path).unit.value == "bohr"
 
 
 def test_orientation_tables(write):
     assert_reads(write(table("Standard", AMMONIA)), AMMONIA)
     log = "".join(table("Input", AMIDE, step) + table("Standard", AMIDE, step - 1) for step in (3, 2, 1))
     path = write(" Entering Gaussian System\n Charge = -1 Multiplicity = 1\n" + log + " Normal termination\n")
-    assert (read_xyz(path, 1).frames, build_molecule(path, "sto-3g", frame=2).charge) == (3, -1)
+    assert (read_structure(path, 1).frames, build_molecule(path, "sto-3g", frame=2).charge) == (3, -1)
     assert_reads(path, AMIDE, "last")
     assert_reads(write(rows("{n} {Z} 0 {xyz}", AMIDE) + rows("{n} {Z} 0 {xyz}", CYANIDE)), CYANIDE, 2)
 
@@ -138,7 +140,7 @@ def test_a_table_loses_neither_rows_nor_its_charge(write):
     assert_reads(write(table("Input", AMMONIA).replace("\n", "\n\n")), AMMONIA)
     assert build_molecule(write("1 3\n" + table("Input", AMIDE)), "sto-3g").nelec == (5, 3)
     with pytest.raises(ErigenError, match="4 atoms announced, 3 found"):
-        read_xyz(write(table("Input", AMMONIA) + table("Input", AMMONIA[:3]).removesuffix(RULE)), "last")
+        read_structure(write(table("Input", AMMONIA) + table("Input", AMMONIA[:3]).removesuffix(RULE)), "last")
 
 
 @pytest.mark.parametrize(
@@ -157,4 +159,4 @@ def test_a_table_loses_neither_rows_nor_its_charge(write):
 )
 def test_refusals(write, content, cause):
     with pytest.raises(ErigenError, match=cause):
-        read_xyz(write(content))
+        read_structure(write(content))

@@ -1,7 +1,7 @@
 import pytest
 
 from sw import ErigenError
-from sw.chem.files.xyz import read_xyz
+from sw.chem.files.structure import read_structure
 
 BODY = "N 0.0 0.0 0.125\nCl 1.5 -0.25 0.0\n"
 PLAIN = "2\nchloronitrene, 1.5 Å\n" + BODY
@@ -30,12 +30,12 @@ SAME_MOLECULE = {
 
 @pytest.mark.parametrize("kind", SAME_MOLECULE)
 def test_reads_files_as_people_save_them(write, kind):
-    assert [(atom.element, atom.position) for atom in read_xyz(write(SAME_MOLECULE[kind])).atoms] == ATOMS
+    assert [(atom.element, atom.position) for atom in read_structure(write(SAME_MOLECULE[kind])).atoms] == ATOMS
 
 
 @pytest.mark.parametrize("label", ["ghost-He", "GHOST_he", "X-He", "@He", "Gh(He)", "He-Bq", "He:"])
 def test_ghosts(write, label):
-    atoms = read_xyz(write(f"Xe 0 0 0\n{label} 0 0 1")).atoms
+    atoms = read_structure(write(f"Xe 0 0 0\n{label} 0 0 1")).atoms
     assert [(atom.element, atom.ghost) for atom in atoms] == [("Xe", False), ("He", True)]
 
 
@@ -61,4 +61,4 @@ def test_ghosts(write, label):
 )
 def test_refusals_name_the_file_and_the_cause(write, content, cause):
     with pytest.raises(ErigenError, match=f"input.txt.*{cause}"):
-        read_xyz(write(content))
+        read_structure(write(content))
