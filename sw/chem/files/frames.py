@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise, takewhile
+from itertools import accumulate, dropwhile, pairwise, takewhile
 
 from hw.errors import ErigenError
 from sw.chem.files.atoms import DUMMY, fields, holds_atom, read_label
@@ -14,6 +14,7 @@ COUNT = r"(\d{1,9})(?: atoms?)?(?: (bohr|au|angstrom|ang))?[,; ]*([#!].*)?"
 _STATE = r"[+-]?\d{1,3}[\s,]+\d{1,3}"  # charge and multiplicity; Gaussian repeats them for each fragment
 STATE_LINE = re.compile(rf"{_STATE}(?:(?:[\s,]+{_STATE}){{2,}})?[\s,]*")
 _DIRECTIVE = r"(units?|charge|multiplicity|mult|spin)\b.*|symmetry \w+|no_?com|no_?reorient"
+_TABLE = r"-?\d+ \d+ (-?\d+\.\d+ ?){3}"  # a row of an orientation table, behind its number
 _LOGGED_STATE = r"charge ?= ?-?\d+ multiplicity ?= ?\d+.*"
 
 
@@ -115,40 +116,31 @@ def _xyz_frame(lines: list[Line], count: re.Match[str]) -> Frame:
     return frame
 
 
-def orientation_tables(lines: list[Line]) -> list[Frame]:
+def unmarked_frames(lines: list[Line]) -> list[Frame]:
+    return _orientation_tables(lines) or _gaussian_input(lines) or _bare_frames(lines)
+
+
+def _orientation_tables(whole: list[Line]) -> list[Frame]:
     """Pasted tables or a whole log. A log prints each structure in two orientations, of which one is kept."""
-    by_title: dict[str, list[Frame]] = {}
-    state = [line for line in content(lines[:5])[:1] if _is_statement(line)]  # typed above a pasted table
-    comments = list(takewhile(lambda line: not line.without_comment().text, lines))
+    lines, by_title = content(whole), dict[str, list[Frame]]()
+    comments = list(takewhile(lambda line: not line.without_comment().text, whole))
+    state = list(filter(_is_statement, lines[:1]))  # typed above a pasted table
     for i, line in enumerate(lines):
         if line.match(_LOGGED_STATE) and not (i and lines[i - 1].match(_LOGGED_STATE)):
             state = [line]  # the lines below it are those of fragments or layers
         elif line.match("center atomic (atomic )?coordinates.*"):
-            title = next((above.text for above in lines[max(i - 2, 0) : i] if "orientation" in above.text.lower()), "")
-            unit = line.with_words([f"units={'bohr' if 'bohr' in line.text.lower() else 'angstrom'}"])
+            below = dropwhile(lambda row: row.match("(number|---).*"), (lines[j] for j in range(i + 1, len(lines))))
+            if not (rows := list(takewhile(lambda row: row.text[0].isdecimal(), below))):
+                raise line.error("this table has no atoms")
+            title = "".join(above.text for above in lines[max(i - 2, 0) : i] if above.match(".*orientation.*"))
+            unit = line.with_words(["units=bohr" if line.match(".*bohr.*") else "units=angstrom"])
             earlier = by_title.setdefault(title, [])
-            rows, closed = _table_rows(lines, i)
-            expected = len(earlier[-1].body) if earlier and not closed else None  # the log may have broken off
+            expected = len(earlier[-1].body) if earlier and rows[-1] is lines[-1] else None  # the log may break off
             earlier.append(Frame(rows, comments, [unit, *state], expected))
     return max(by_title.values(), key=lambda frames: (len(frames), frames[-1].body[0].number), default=[])
 
 
-def _table_rows(lines: list[Line], heading: int) -> tuple[list[Line], bool]:
-    """The rows below a heading, and whether any text follows them."""
-    rows: list[Line] = []
-    for line in map(lines.__getitem__, range(heading + 1, len(lines))):
-        if line.text[:1].isdecimal():
-            rows.append(line)
-        elif line.text and rows:
-            return rows, True
-        elif line.text and not line.match("(number|---).*"):
-            break
-    if not rows:
-        raise lines[heading].error("this table has no atoms")
-    return rows, False
-
-
-def gaussian_input(lines: list[Line]) -> list[Frame]:
+def _gaussian_input(lines: list[Line]) -> list[Frame]:
     """Route, title and molecule, with a blank line after each. Variables and other sections may follow."""
     lines = [line for line in lines if not line.text.startswith("!")]
     after_blank = {line.number for above, line in pairwise(lines) if not above.text.strip(",;")}
@@ -185,7 +177,7 @@ def _is_row(line: Line, above: int) -> bool:
     return is_cartesian or (_has_label(line) and is_internal(fields(line), above))
 
 
-def bare_frames(lines: list[Line]) -> list[Frame]:
+def _bare_frames(lines: list[Line]) -> list[Frame]:
     frames = [Frame([])]
     for whole in lines:
         line, frame = whole.without_comment(), frames[-1]
@@ -199,7 +191,7 @@ def bare_frames(lines: list[Line]) -> list[Frame]:
             frame.statements.append(line)
         elif line.text == ">":
             frames.append(Frame([]))
-        elif len(frame.body) > 1 and _is_table_row(line, 1) and _is_table_row(frame.body[-1], len(frame.body)):
+        elif len(frame.body) > 1 and line.match(f"1 {_TABLE}") and frame.body[-1].match(f"{len(frame.body)} {_TABLE}"):
             frames.append(Frame([line]))
         else:
             frame.body.append(line)
@@ -207,7 +199,3 @@ def bare_frames(lines: list[Line]) -> list[Frame]:
         if frame.body and len(fields(frame.body[0])) == 1 and _has_label(frame.body[0]):
             frame.body = cartesian_rows(frame.body)
     return frames
-
-
-def _is_table_row(line: Line, number: int) -> bool:
-    return bool(line.match(rf"{number} -?\d+ \d+ (-?\d+\.\d+ ?){{3}}"))

@@ -1,24 +1,21 @@
 """One structure of a molecule file, whose form is told by its content."""
 
-import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from hw.errors import ErigenError
 from sw.chem.files import frames, molfile, pdb, programs
 from sw.chem.files.atoms import Atom
-from sw.chem.files.columns import read_atoms
-from sw.chem.files.frames import Frame
+from sw.chem.files.columns import Table
 from sw.chem.files.geometry import settle_names
 from sw.chem.files.settings import BOHRS_PER_UNIT, Setting, settle_unit, warn_if_only_first_states
-from sw.chem.files.text import Line, content, plain_text, read_lines
+from sw.chem.files.text import read_lines, recognise
 from sw.chem.memory import require_within_limits
 
 FrameChoice = int | Literal["last"] | None
 
-# The first form whose pattern matches at the start of a line is taken. A molfile's title may be a number, as in XYZ.
-_SIGNATURES = {
+# By signature. A molfile comes first, since its title may be a number like the one that begins an XYZ file.
+_READERS = {
     r"\A(.*\n){0,3}(\d[\d ]*v[23]000$|\d+( \d+)+\n(\S+\.\d{4} ){3}[a-z]+( -?\d+)*$)": molfile.molfile_frames,
     rf"\A{frames.COUNT}$": frames.xyz_frames,
     r"\$coord\b": programs.turbomole_frames,
@@ -31,14 +28,16 @@ _SIGNATURES = {
 class Structure(NamedTuple):
     atoms: list[Atom]
     unit: Setting[str]
-    frame: Frame
+    frame: frames.Frame
     number: int  # counting from 1
     frames: int  # in the file
 
 
 def read_structure(path: Path, choice: FrameChoice = None, unit: str | None = None) -> Structure:
     """`choice` counts from 1, and `unit` overrides the file's."""
-    found = [frame for frame in _frames(read_lines(path)) if frame.body or frame.announced]
+    signature = recognise(lines := read_lines(path), _READERS)
+    reader = _READERS[signature] if signature else frames.unmarked_frames
+    found = [frame for frame in reader(lines) if frame.body or frame.announced]
     if not found:
         raise ErigenError(f"{path} holds no atoms")
     if choice is None and len(found) > 1:
@@ -54,15 +53,5 @@ def read_structure(path: Path, choice: FrameChoice = None, unit: str | None = No
     settled_unit = settle_unit(frame, unit)
     bohrs, layout = BOHRS_PER_UNIT[settled_unit.value], frame.layout()
     others = [other.body[: other.announced] for other in found if other is not frame]
-    atoms = settle_names(
-        path, layout.atoms(rows) if layout else read_atoms(rows, others, bohrs), bohrs, frame.has_names
-    )
-    return Structure(atoms, settled_unit, frame, number, len(found))
-
-
-def _frames(lines: list[Line]) -> Iterable[Frame]:
-    text = plain_text(content(lines))
-    for signature, reader in _SIGNATURES.items():
-        if re.search(f"^(?:{signature})", text, re.MULTILINE):
-            return reader(lines)
-    return frames.orientation_tables(lines) or frames.gaussian_input(lines) or frames.bare_frames(lines)
+    atoms = layout.read(rows) if layout else Table(rows, bohrs).atoms(others)
+    return Structure(settle_names(path, atoms, bohrs, frame.has_names), settled_unit, frame, number, len(found))

@@ -4,9 +4,10 @@ import json
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from hw.errors import ErigenError
 
@@ -17,8 +18,7 @@ _PLAIN = str.maketrans("\u2212\u2013\u2011", "---", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:(?:[ed]|\*\^)([+-]?\d+))?", re.IGNORECASE | re.ASCII)
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
+class Line(NamedTuple):
     path: Path
     number: int
     text: str
@@ -44,12 +44,9 @@ class Line:
         warnings.warn(str(self.error(cause)), stacklevel=2)
 
     def numbers(self, words: list[str]) -> list[float]:
-        values = []
-        for word in words:
-            if (value := parse_number(word)) is None:
-                hint = " (write a decimal point)" if re.fullmatch(r"[+-]?\d+,\d+\S*", word) else ""
-                raise self.error(f"{word[:40]!r} is not a number{hint}")
-            values.append(value)
+        values = [value for value in map(parse_number, words) if value is not None]
+        for word in (word for word in words if len(values) < len(words) and parse_number(word) is None):
+            raise self.error(f"{word[:40]!r} is not a number{' (write a decimal point)' if ',' in word else ''}")
         return values
 
 
@@ -83,8 +80,10 @@ def content(lines: list[Line]) -> list[Line]:
     return [line for line in map(Line.without_comment, lines) if line.text.strip(",;")]
 
 
-def plain_text(lines: list[Line]) -> str:
-    return "\n".join(" ".join(line.words) for line in lines).lower()
+def recognise(lines: list[Line], signatures: Iterable[str]) -> str | None:
+    """The first signature that matches from the start of a line. It sees the content as `Line.match` does."""
+    text = "\n".join(" ".join(line.words) for line in content(lines)).lower()
+    return next((one for one in signatures if re.search(f"^(?:{one})", text, re.MULTILINE)), None)
 
 
 def split_at(lines: list[Line], pattern: str) -> list[list[Line]]:
