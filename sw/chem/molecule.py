@@ -55,8 +55,17 @@ class AtomsInBasis:
         nuclei = [atom.element for atom in self.atoms if not atom.ghost]
         return sum(gto.charge(element) - self.potentials.get(element, [0])[0] for element in nuclei)
 
-    def mole(self, bohrs_per_unit: float, charge: Setting[int], spin: Setting[int]) -> gto.Mole:
-        if (occupied := (self.neutral - charge.value + spin.value) // 2) > self.functions:
+    def mole(self, bohrs_per_unit: float, charge: Setting[int], spin: Setting[int], option: str = "--{} ") -> gto.Mole:
+        """`option` is how the user gives a setting, for the messages."""
+        if (electrons := self.neutral - charge.value) < 1:
+            raise ErigenError(f"charge {charge} leaves {electrons} electrons; give {option.format('charge')}N")
+        if spin.value not in range(electrons, -1, -2):
+            raise ErigenError(
+                f"charge {charge} and spin {spin} are impossible together: spin counts the unpaired among {electrons} "
+                f"electrons, so it is {'odd' if electrons % 2 else 'even'} and at most {electrons}; it is the "
+                f"multiplicity less one. Give another charge or spin, such as {option.format('spin')}{electrons % 2}"
+            )
+        if (occupied := (electrons + spin.value) // 2) > self.functions:
             raise ErigenError(
                 f"charge {charge} and spin {spin} need {occupied} orbitals, but the basis has {self.functions}"
             )

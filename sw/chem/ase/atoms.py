@@ -51,16 +51,7 @@ def charge_and_spin(atoms: Atoms, charge: int | None, spin: int | None) -> tuple
 
 
 def mole_of(atoms: Atoms, basis: str, cartesian: bool | None, charge: Setting[int], spin: Setting[int]) -> Any:
-    in_basis = AtomsInBasis.of(_listed(atoms), basis, cartesian)
-    electrons = in_basis.neutral - charge.value
-    if electrons < 1:
-        raise ErigenError(f"charge {charge} leaves {electrons} electrons")
-    if spin.value > electrons or (electrons - spin.value) % 2:
-        raise ErigenError(
-            f"charge {charge} and spin {spin} are impossible together: spin counts the unpaired among {electrons} "
-            f"electrons, so it is {'odd' if electrons % 2 else 'even'} and at most {electrons}"
-        )
-    return in_basis.mole(BOHRS_PER_ANGSTROM, charge, spin)
+    return AtomsInBasis.of(_listed(atoms), basis, cartesian).mole(BOHRS_PER_ANGSTROM, charge, spin, option="{}=")
 
 
 def _listed(atoms: Atoms) -> list[Atom]:

@@ -5,10 +5,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pyscf import gto
-
 from hw.errors import ErigenError
-from sw.chem.basis.tables import LETTERS, LOCAL, BasisSet, shell_tables
+from sw.chem.basis.nwchem import read_nwchem
+from sw.chem.basis.tables import LETTERS, BasisSet
 from sw.chem.files.atoms import element_symbol
 from sw.chem.files.text import Line
 
@@ -26,14 +25,13 @@ def names() -> dict[str, str]:
 def from_library(name: str, element: str) -> BasisSet:
     """Empty if the library lacks the name or the element."""
     try:
-        data = _package().get_basis(names()[plain_name(name)], elements=[gto.charge(element)])
+        data = _package().get_basis(names()[plain_name(name)], elements=[element])
     except KeyError:
         return BasisSet()
     return _convert(data, Line(Path(name), 1, element))
 
 
 def read_form(form: str, lines: list[Line]) -> BasisSet:
-    read = _package().read_formatted_basis_str
     text = "\n".join(line.text for line in lines)
     if form == "turbomole" and not re.search(r"^\$end\b[^$]*\Z", text, re.MULTILINE):
         raise ErigenError(f"{lines[0].path} is cut short: it has no $end")
@@ -42,7 +40,7 @@ def read_form(form: str, lines: list[Line]) -> BasisSet:
     if form == "dalton" and re.search(r"^ECP$", text, re.MULTILINE):
         raise ErigenError(f"{lines[0].path} has core potentials, which are not read in this form: export another")
     try:
-        return _convert(read(text, form, as_component=True), lines[0])
+        return _convert(_package().read_formatted_basis_str(text, form, as_component=True), lines[0])
     except ErigenError:
         raise
     except Exception as error:  # its readers have no one kind of error for a bad file
@@ -59,25 +57,18 @@ def _package() -> Any:
 
 
 def _convert(data: dict[str, Any], source: Line) -> BasisSet:
-    """Its numbers are strings, which get the same checks as those of our own readers."""
-
-    def rows(*columns: list[Any]) -> list[Line]:
-        return [source.with_words([str(word) for word in row]) for row in zip(*columns, strict=True)]
-
-    basis = BasisSet()
+    """Its numbers are strings. As lines of NWChem's form, they get the same checks as those of our own readers."""
+    rows: list[tuple[Any, ...]] = []
     for number, entry in data["elements"].items():
-        if (element := element_symbol(str(number))) is None:
-            continue  # beyond PySCF's table
-        head = source.with_words([element])
-        for shell in entry.get("electron_shells", []):
-            letters = "".join(LETTERS[l] for l in shell["angular_momentum"])
-            table = rows(shell["exponents"], *shell["coefficients"])
-            basis.add_shells(head, element, shell_tables(head, letters, table))
-        if parts := entry.get("ecp_potentials"):
-            highest = max(part["angular_momentum"][0] for part in parts)
-            channels = {}
-            for part in parts:
-                (l,), (weights,) = part["angular_momentum"], part["coefficients"]
-                channels[LOCAL if l == highest else l] = rows(part["r_exponents"], part["gaussian_exponents"], weights)
-            basis.add_potential(head, element, int(entry["ecp_electrons"]), channels)
-    return basis
+        element = element_symbol(str(number))  # None beyond PySCF's table
+        for shell in entry.get("electron_shells", []) if element else []:
+            rows.append((element, "".join(LETTERS[l] for l in shell["angular_momentum"])))
+            rows += zip(shell["exponents"], *shell["coefficients"], strict=True)
+        parts = entry.get("ecp_potentials", []) if element else []
+        rows += [("ecp",), (element, "nelec", entry["ecp_electrons"])] if parts else []
+        for part in parts:
+            is_local = part["angular_momentum"] == max(other["angular_momentum"] for other in parts)
+            rows.append((element, "ul" if is_local else LETTERS[part["angular_momentum"][0]]))
+            rows += zip(part["r_exponents"], part["gaussian_exponents"], *part["coefficients"], strict=True)
+        rows.append(("end",))
+    return read_nwchem([source.with_words([str(word) for word in row]) for row in rows])

@@ -47,9 +47,7 @@ def _from_libraries(name: str, elements: set[str]) -> BasisSet:
     if not in_pyscf and plain not in exchange.names():
         similar = difflib.get_close_matches(plain, {*ALIAS, *exchange.names()}, n=3, cutoff=0.8)
         hint = f"; similar names: {', '.join(similar)}" if similar else ""
-        raise ErigenError(
-            f"unknown basis {name!r}: it is no file, and no name of PySCF or the Basis Set Exchange{hint}"
-        )
+        raise ErigenError(f"unknown basis {name!r}: it is no file, nor known to PySCF or the Basis Set Exchange{hint}")
 
     basis = BasisSet()
     for element in sorted(elements):
@@ -81,12 +79,16 @@ def _first_shells(shells: list[ShellTable], kept: str, what: str) -> list[ShellT
 def require_core(name: str, basis: BasisSet, element: str) -> None:
     """Refuse a valence basis that came without its potential: it would converge, to a meaningless energy."""
     if element in basis.potentials:
-        _require_known_core(name, element, basis.potentials[element][0])
-        return
-    if gto.charge(element) <= 2:
-        return
-    if _published_with_potential(name, element) or core_share(basis.shells[element], element) < _LEAST_CORE_SHARE:
-        raise _needs_potential(name, element)
+        try:
+            gto.ecp.core_configuration(electrons := basis.potentials[element][0], element)
+        except RuntimeError:
+            raise ErigenError(
+                f"basis {name!r} puts {electrons} electrons of {element} in a core potential, a core for which PySCF "
+                "has no initial guess: choose another basis, or set init_guess='1e' in PySCF and use sw.attach"
+            ) from None
+    elif gto.charge(element) > 2:
+        if _published_with_potential(name, element) or core_share(basis.shells[element], element) < _LEAST_CORE_SHARE:
+            raise _needs_potential(name, element)
 
 
 def _published_with_potential(name: str, element: str) -> bool:
@@ -95,28 +97,15 @@ def _published_with_potential(name: str, element: str) -> bool:
     return element in exchange.from_library(name, element).potentials
 
 
-def _require_known_core(name: str, element: str, electrons: int) -> None:
-    try:
-        gto.ecp.core_configuration(electrons, element)
-    except RuntimeError:
-        raise ErigenError(
-            f"basis {name!r} puts {electrons} electrons of {element} in a core potential, a core for which PySCF has "
-            "no initial guess: choose another basis, or set init_guess='1e' in PySCF and use sw.attach"
-        ) from None
-
-
 def core_share(shells: list[ShellTable], element: str) -> float:
     """How much of the bare nucleus's 1s energy, -Z²/2, these shells recover."""
-    charge = gto.charge(element)
-    s_shells = [shell for shell in shells if shell[0] == 0]
-    if not s_shells:
+    if not (s_shells := [shell for shell in shells if shell[0] == 0]):
         return 0.0
-    ion = gto.M(atom=[(element, (0, 0, 0))], basis={element: s_shells}, charge=charge, verbose=0)
+    ion = gto.M(atom=[(element, (0, 0, 0))], basis={element: s_shells}, charge=gto.charge(element), verbose=0)
     overlaps, vectors = scipy.linalg.eigh(ion.intor("int1e_ovlp"))
-    independent = overlaps > 1e-9
-    orthonormal = vectors[:, independent] / overlaps[independent] ** 0.5
+    orthonormal = vectors[:, overlaps > 1e-9] / overlaps[overlaps > 1e-9] ** 0.5
     hamiltonian = orthonormal.T @ (ion.intor("int1e_kin") + ion.intor("int1e_nuc")) @ orthonormal
-    return float(scipy.linalg.eigvalsh(hamiltonian)[0] / (-(charge**2) / 2))
+    return float(scipy.linalg.eigvalsh(hamiltonian)[0] / (-(ion.charge**2) / 2))
 
 
 def _shells(name: str, element: str) -> list[ShellTable]:

@@ -7,13 +7,14 @@ from itertools import accumulate, dropwhile, pairwise, takewhile
 from hw.errors import ErigenError
 from sw.chem.files.atoms import DUMMY, fields, holds_atom, read_label
 from sw.chem.files.columns import Layout
-from sw.chem.files.text import Line, content
+from sw.chem.files.text import Line, content, parse_number
 from sw.chem.files.zmatrix import cartesian_rows, is_internal
 
 COUNT = r"(\d{1,9})(?: atoms?)?(?: (bohr|au|angstrom|ang))?[,; ]*([#!].*)?"
 _STATE = r"[+-]?\d{1,3}[\s,]+\d{1,3}"  # charge and multiplicity; Gaussian repeats them for each fragment
 STATE_LINE = re.compile(rf"{_STATE}(?:(?:[\s,]+{_STATE}){{2,}})?[\s,]*")
 _DIRECTIVE = r"(units?|charge|multiplicity|mult|spin)\b.*|symmetry \w+|no_?com|no_?reorient"
+TABLE_HEADING = "center atomic (atomic )?coordinates.*"
 _TABLE = r"-?\d+ \d+ (-?\d+\.\d+ ?){3}"  # a row of an orientation table, behind its number
 _LOGGED_STATE = r"charge ?= ?-?\d+ multiplicity ?= ?\d+.*"
 
@@ -27,26 +28,38 @@ class Frame:
     has_names: bool = False  # labels such as CA are names of atoms, if their bonds say so
     doubts: list[tuple[Line, str]] = field(default_factory=list)  # warnings, in case this frame is chosen
 
+    def keys(self) -> dict[str, str]:
+        """The keys of extended XYZ's comment line, in lower case."""
+        text = " ".join(comment.text for comment in self.comments).lower()
+        pairs = re.findall(r"""\b(\w+)\s*=\s*("[^"]*"|'[^']*'|\[[^\]]*\]|\S+)""", text)
+        return {key: value.strip("\"'") for key, value in pairs}
+
     def columns(self) -> dict[str, range]:
-        """Extended XYZ declares its columns on the comment line."""
-        properties = "".join(keys(comment).get("properties", "") for comment in self.comments)
-        declared = re.findall(r"(\w+):[sril]:(\d{1,3})", properties)
+        declared = re.findall(r"(\w+):[sril]:(\d{1,3})", self.keys().get("properties", ""))
         bounds = pairwise(accumulate((int(width) for _, width in declared), initial=0))
         return {name: range(*span) for (name, _), span in zip(declared, bounds, strict=True)}
+
+    def values(self, names: str) -> dict[str, list[list[float]]]:
+        """Each atom's numbers in the columns whose names match. ASE's key `magmom` is a table of one row."""
+        total = parse_number(self.keys().get("magmom", "")) if re.fullmatch(names, "magmom") else None
+        return ({"the key magmom": [[total]]} if total else {}) | {
+            name: [row.numbers(["".join(fields(row)[i : i + 1]) for i in span]) for row in self.rows()]
+            for name, span in self.columns().items()
+            if re.fullmatch(names, name)
+        }
 
     def layout(self) -> Layout | None:
         columns = self.columns()
         if (element := columns.get("species", columns.get("z"))) and "pos" in columns:
             return Layout("as declared", element.start, columns["pos"].start)
         if columns:
-            raise self.comments[0].error("Properties must name the columns species and pos")
+            raise self.comments[-1].error("Properties must name the columns species and pos")
         return None
 
     def rows(self) -> list[Line]:
         """The lines of the atoms, which must be as many as announced."""
-        for comment in self.comments:
-            if re.search("[t1]", keys(comment).get("pbc", "t" if "lattice" in keys(comment) else "f")):
-                raise comment.error('periodic cells are not supported; if this is a molecule, write pbc="F F F"')
+        if re.search("[t1]", self.keys().get("pbc", "t" if "lattice" in self.keys() else "f")):
+            raise self.comments[-1].error('periodic cells are not supported; if this is a molecule, write pbc="F F F"')
         # Data sets put properties after the atoms. More atoms there would be dropped unseen.
         rows, layout = self.body[: self.announced], self.layout()
         found = len(rows) + sum(_is_atom(line, layout) for line in self.body[len(rows) :])
@@ -63,11 +76,6 @@ class Frame:
         elements = {read_label(row.words[0])[0] for row in self.body}
         if elements & {"C", "N", "O"} and "H" not in elements:
             self.doubts.append((self.body[0], "there are no hydrogens, and none are added"))
-
-
-def keys(comment: Line) -> dict[str, str]:
-    pairs = re.findall(r"""\b(\w+)\s*=\s*("[^"]*"|'[^']*'|\[[^\]]*\]|\S+)""", comment.text)
-    return {key.lower(): value.strip("\"'").lower() for key, value in pairs}
 
 
 def stating(lines: list[Line]) -> list[Line]:
@@ -116,11 +124,7 @@ def _xyz_frame(lines: list[Line], count: re.Match[str]) -> Frame:
     return frame
 
 
-def unmarked_frames(lines: list[Line]) -> list[Frame]:
-    return _orientation_tables(lines) or _gaussian_input(lines) or _bare_frames(lines)
-
-
-def _orientation_tables(whole: list[Line]) -> list[Frame]:
+def orientation_tables(whole: list[Line]) -> list[Frame]:
     """Pasted tables or a whole log. A log prints each structure in two orientations, of which one is kept."""
     lines, by_title = content(whole), dict[str, list[Frame]]()
     comments = list(takewhile(lambda line: not line.without_comment().text, whole))
@@ -128,7 +132,7 @@ def _orientation_tables(whole: list[Line]) -> list[Frame]:
     for i, line in enumerate(lines):
         if line.match(_LOGGED_STATE) and not (i and lines[i - 1].match(_LOGGED_STATE)):
             state = [line]  # the lines below it are those of fragments or layers
-        elif line.match("center atomic (atomic )?coordinates.*"):
+        elif line.match(TABLE_HEADING):
             below = dropwhile(lambda row: row.match("(number|---).*"), (lines[j] for j in range(i + 1, len(lines))))
             if not (rows := list(takewhile(lambda row: row.text[0].isdecimal(), below))):
                 raise line.error("this table has no atoms")
@@ -140,16 +144,16 @@ def _orientation_tables(whole: list[Line]) -> list[Frame]:
     return max(by_title.values(), key=lambda frames: (len(frames), frames[-1].body[0].number), default=[])
 
 
-def _gaussian_input(lines: list[Line]) -> list[Frame]:
-    """Route, title and molecule, with a blank line after each. Variables and other sections may follow."""
-    lines = [line for line in lines if not line.text.startswith("!")]
+def gaussian_or_bare_frames(whole: list[Line]) -> list[Frame]:
+    """A Gaussian input is route, title and molecule, with a blank line after each. Other sections may follow."""
+    lines = [line for line in whole if not line.text.startswith("!")]
     after_blank = {line.number for above, line in pairwise(lines) if not above.text.strip(",;")}
     filled = content(lines)
     starts = [i for i, (line, row) in enumerate(pairwise(filled)) if line.number in after_blank and _opens(line, row)]
     header = [line for line in lines if line.text and starts and line.number < filled[starts[0]].number]
     title = max((i for i, line in enumerate(header) if line.number in after_blank), default=0)
     if not title or not header[0].text.startswith(("%", "#")) or any(map(_is_atom, header)):
-        return []
+        return _bare_frames(whole)
     state, *below = filled[starts[0] :]
     ends = (i for i, line in enumerate(below) if line.number in after_blank and not _is_row(line, i))
     rows = below[: next(ends, len(below))]

@@ -1,5 +1,6 @@
 """Whether atoms lie where atoms can. A KD-tree finds the neighbours, so nothing here grows with N²."""
 
+import re
 import warnings
 from dataclasses import replace
 from enum import IntEnum
@@ -18,6 +19,7 @@ from sw.chem.files.atoms import Atom
 _SAME_SPOT = 0.01  # bohr
 _FARTHEST = 1e6  # bohr; float64 still resolves 1e-10 there
 _NEIGHBOURS = 6
+_NAME_LIKE = re.compile("[hcno][a-z]|p[ab]|sg", re.IGNORECASE)  # as PDB files and force fields name atoms
 
 # Distances in units of the sum of two covalent radii. Ångströms taken for bohrs shrink a bond to 0.53.
 _TOO_CLOSE, _SHORTEST_BOND, _LONGEST_BOND = 0.6, 0.8, 1.3
@@ -73,27 +75,23 @@ def likeness(atoms: list[Atom], bohrs_per_unit: float) -> Likeness:
 
 def settle_names(path: Path, atoms: list[Atom], bohrs_per_unit: float, are_names: bool) -> list[Atom]:
     """`CA` is calcium, or the name of a carbon. It is in doubt if it has a bond that only a carbon can have."""
-    short = {atom: replace(atom, element=atom.element[0]) for atom in atoms if _may_be_name(atom)}
-    contacts = _contacts([short.get(atom, atom) for atom in atoms], bohrs_per_unit) if short else []
-    renamed = {}
-    for atom, (named, partner, distance, ratio) in zip((a for a in atoms if not a.ghost), contacts, strict=False):
+    as_names = {replace(atom, element=atom.element[0]): atom for atom in atoms if _NAME_LIKE.match(atom.label)}
+    spelled, settled = set(as_names.values()), {}
+    contacts = _contacts([*as_names, *(atom for atom in atoms if atom not in spelled)], bohrs_per_unit)
+    for named, partner, distance, ratio in contacts:
+        atom = as_names.get(named, named)
         is_too_short = distance < 0.72 * (_radius(atom.element) + _radius(partner.element))
-        is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2
-        if atom in short and 0.7 < ratio < 1.09 and (is_too_short or is_bonded_gas):
-            doubt = f"{path}, line {atom.line}: {atom.label} may be the element {atom.element} or, by the length of "
-            doubt += f"its bond, the name of an atom of {named.element}; write {atom.element} or {named.element}"
+        is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2  # HeH⁺ and NeH⁺ exist
+        if atom != named and 0.7 < ratio < 1.09 and (is_too_short or is_bonded_gas):
+            readings = f"the element {atom.element} or, by its bond, the name of an atom of {named.element}"
+            doubt = f"{path}, line {atom.line}: {atom.label} may be {readings}; write {atom.element} or {named.element}"
             if atom.label.startswith(atom.element):
                 warnings.warn(f"{doubt}. It is read as {atom.element}", stacklevel=2)
             elif not are_names:
                 raise ErigenError(doubt)
             else:
-                renamed[atom] = named
-    return [renamed.get(atom, atom) for atom in atoms]
-
-
-def _may_be_name(atom: Atom) -> bool:
-    is_spelled = len(atom.element) == 2 and atom.label[:1].isalpha()
-    return is_spelled and (atom.element[0] in "HCNO" or atom.element in ("Pa", "Pb", "Sg"))
+                settled[atom] = named
+    return [settled.get(atom, atom) for atom in atoms]
 
 
 def check_positions(path: Path, atoms: list[Atom], bohrs_per_unit: float, unit: str) -> None:

@@ -7,9 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from pyscf import lib
 
-from hw.errors import ErigenError
-from sw.chem.files.atoms import fields
-from sw.chem.files.frames import STATE_LINE, Frame, keys
+from sw.chem.files.frames import STATE_LINE, Frame
 from sw.chem.files.text import Line, parse_number
 
 Value = TypeVar("Value")
@@ -64,42 +62,21 @@ def settle_state(frame: Frame, neutral: int, charge: int | None, spin: int | Non
         spins.append((pair_spin, line))
     charges += _sums(frame, _CHARGES, "--charge", is_needed=not charges and charge is None)
     settled_charge = _settle("charge", charges, charge, 0)
-    electrons = neutral - settled_charge.value
 
     # `spin` is 2S to PySCF and 2S + 1 to some data sets. Only one of the two can fit the electrons.
-    stated_electrons = neutral - charges[0][0] if charges else electrons
+    electrons = neutral - (charges[0][0] if charges else settled_charge.value)
     for value, line in [] if spins else _numbers(frame, "spin", "--spin", spin):
-        is_multiplicity = value > 0 and (stated_electrons - value) % 2 == 1
+        is_multiplicity = value > 0 and (electrons - value) % 2 == 1
         if is_multiplicity and spin is None:
             line.warn(f"spin {value} is read as the multiplicity, since {value} unpaired electrons are impossible")
         spins.append((value - is_multiplicity, line))
     spins += _sums(frame, _MOMENTS, "--spin", is_needed=not spins and spin is None)
-    settled_spin = _settle("spin", spins, spin, 0)
-
-    if electrons < 1:
-        raise ErigenError(f"charge {settled_charge} leaves {electrons} electrons; give another with --charge")
-    if not _fits(electrons, settled_spin.value):
-        raise ErigenError(
-            f"charge {settled_charge} and spin {settled_spin} are impossible together: spin counts the unpaired among "
-            f"{electrons} electrons, so it is {'odd' if electrons % 2 else 'even'} and at most {electrons}; it is "
-            f"the multiplicity less one. Give --charge or --spin, such as --spin {electrons % 2}"
-        )
-    return settled_charge, settled_spin
+    return settled_charge, _settle("spin", spins, spin, 0)
 
 
-def warn_if_only_first_states(first: Frame, chosen: Frame) -> None:
-    """Frames may be different molecules, so one does not inherit from another."""
-    if (lines := _stating_lines(first)) and not _stating_lines(chosen):
-        lines[0].warn("this holds for the first structure only; for another, give --charge, --spin or --unit")
-
-
-def _stating_lines(frame: Frame) -> list[Line]:
+def stating_lines(frame: Frame) -> list[Line]:
     pairs = [line for line in frame.statements + frame.comments if STATE_LINE.fullmatch(line.text)]
     return pairs + [line for key in _KEYS for _, line in _find(frame, key)]
-
-
-def _fits(electrons: int, spin: int) -> bool:
-    return electrons > 0 and 0 <= spin <= electrons and (electrons - spin) % 2 == 0
 
 
 def _find(frame: Frame, key: str) -> list[tuple[str, Line]]:
@@ -130,20 +107,13 @@ def _numbers(frame: Frame, key: str, option: str, asked: int | None) -> list[tup
 
 def _sums(frame: Frame, names: str, option: str, is_needed: bool) -> list[tuple[int, Line]]:
     """What the atoms' own charges or moments add up to. ASE writes zeros where none were set, which state nothing."""
-    tables = {"magmom": [line.numbers(keys(line).get("magmom", "0").split()[:1]) for line in frame.comments]}
-    for name, span in frame.columns().items():
-        if re.fullmatch(names, name):
-            tables[name] = [
-                row.numbers([*fields(row), *"?" * span.stop][span.start : span.stop]) for row in frame.rows()
-            ]
     sums = []
-    for name in (name for name, table in tables.items() if re.fullmatch(names, name) and np.any(table)):
-        parts, line = np.sum(tables[name], axis=0), frame.comments[0]
-        total = float(np.linalg.norm(parts) if names == _MOMENTS else parts[0])  # a moment may be a vector
-        if abs(total - np.round(total)) < 0.1:
-            sums.append((round(total), line))
-        elif is_needed:
-            raise line.error(f"the sum of {name} is {total:g}, which is not a whole number; give {option}")
+    for name, table in frame.values(names).items():
+        total = float(np.linalg.norm(np.sum(table, axis=0)) if names == _MOMENTS else np.sum(table))  # of vectors too
+        if np.any(table) and abs(total - np.round(total)) < 0.1:
+            sums.append((round(total), frame.comments[-1]))
+        elif np.any(table) and is_needed:
+            raise frame.comments[-1].error(f"the sum of {name} is {total:g}, which is no whole number; give {option}")
     return sums
 
 
@@ -156,7 +126,7 @@ def _pairs(frame: Frame, neutral: int, quiet: bool) -> list[tuple[int, int, Line
         if not (with_words or STATE_LINE.fullmatch(text)):
             continue
         charge, multiplicity = map(int, re.findall(r"[+-]?\d+", text)[:2])
-        fits = _fits(neutral - charge, multiplicity - 1)
+        fits = charge < neutral and multiplicity in range(neutral - charge + 1, 0, -2)
         may_be_a_name = with_words and text[0] not in "0+-"  # 1,2 dichloroethane
         if line in frame.statements or (fits and not may_be_a_name):
             pairs.append((charge, multiplicity - 1, line))
@@ -168,15 +138,11 @@ def _pairs(frame: Frame, neutral: int, quiet: bool) -> list[tuple[int, int, Line
 
 
 def _settle(name: str, stated: list[tuple[Value, Line]], asked: Value | None, default: Value) -> Setting[Value]:
-    if asked is not None:
-        for value, line in stated:
-            if value != asked:
-                line.warn(f"--{name} {asked} overrides the file's {name} {value}")
-        return Setting(asked, "command line")
-    if not stated:
-        return Setting(default, "default")
-    first, first_line = stated[0]
     for value, line in stated:
-        if value != first:
-            raise line.error(f"the file gives both {name} {first} and {name} {value}; choose with --{name}")
-    return Setting(first, f"line {first_line.number}")
+        if asked not in (None, value):
+            line.warn(f"--{name} {asked} overrides the file's {name} {value}")
+        elif asked is None and value != stated[0][0]:
+            raise line.error(f"the file gives both {name} {stated[0][0]} and {name} {value}; choose with --{name}")
+    if asked is not None:
+        return Setting(asked, "command line")
+    return Setting(stated[0][0], f"line {stated[0][1].number}") if stated else Setting(default, "default")

@@ -8,7 +8,7 @@ from sw.chem.files import frames, molfile, pdb, programs
 from sw.chem.files.atoms import Atom
 from sw.chem.files.columns import Table
 from sw.chem.files.geometry import settle_names
-from sw.chem.files.settings import BOHRS_PER_UNIT, Setting, settle_unit, warn_if_only_first_states
+from sw.chem.files.settings import BOHRS_PER_UNIT, Setting, settle_unit, stating_lines
 from sw.chem.files.text import read_lines, recognise
 from sw.chem.memory import require_within_limits
 
@@ -18,9 +18,10 @@ FrameChoice = int | Literal["last"] | None
 _READERS = {
     r"\A(.*\n){0,3}(\d[\d ]*v[23]000$|\d+( \d+)+\n(\S+\.\d{4} ){3}[a-z]+( -?\d+)*$)": molfile.molfile_frames,
     rf"\A{frames.COUNT}$": frames.xyz_frames,
+    frames.TABLE_HEADING: frames.orientation_tables,
     r"\$coord\b": programs.turbomole_frames,
     r"\$molecule$": programs.qchem_frames,
-    r"\* ?[a-z]+ [+-]?\d+ \d|%coords\b": programs.orca_frames,
+    r"\* ?(xyz|int|gzmt|pdb)[a-z]* [+-]?\d+ \d|%coords\b": programs.orca_frames,
     r"(atom |hetatm ?)\d+ \S+ .*\.\d+.*\.\d+.*\.\d": pdb.pdb_frames,
 }
 
@@ -36,7 +37,7 @@ class Structure(NamedTuple):
 def read_structure(path: Path, choice: FrameChoice = None, unit: str | None = None) -> Structure:
     """`choice` counts from 1, and `unit` overrides the file's."""
     signature = recognise(lines := read_lines(path), _READERS)
-    reader = _READERS[signature] if signature else frames.unmarked_frames
+    reader = _READERS[signature] if signature else frames.gaussian_or_bare_frames
     found = [frame for frame in reader(lines) if frame.body or frame.announced]
     if not found:
         raise ErigenError(f"{path} holds no atoms")
@@ -47,7 +48,8 @@ def read_structure(path: Path, choice: FrameChoice = None, unit: str | None = No
     frame = found[number - 1]
     rows = frame.rows()
     require_within_limits(atoms=len(rows))
-    warn_if_only_first_states(found[0], frame)
+    if (stated := stating_lines(found[0])) and not stating_lines(frame):  # they may be different molecules
+        stated[0].warn("this holds for the first structure only; for another, give --charge, --spin or --unit")
     for line, doubt in frame.doubts:
         line.warn(doubt)
     settled_unit = settle_unit(frame, unit)

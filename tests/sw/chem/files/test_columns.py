@@ -152,9 +152,8 @@ def test_a_table_loses_neither_rows_nor_its_charge(write):
         ("N 0 0.0 0.0 0.14\nH 0 0.0 0.8 -0.5\nH 0 0.0 -0.8", "line 3: expected three coordinates after the freeze"),
         ("1 7 1000 0.0 0.0 0.1", "may be a ghost"),
         ("# opt=qst2\n\nfrom\n\n0 1\nHe 0 0 0\n\nto\n\n0 1\nHe 0 0 1\n", "line 11: a second job or structure"),
-        ("$molecule\n0 1\nHe 0 0 0\n$end", "line 1: expected an element and three coordinates, as in an XYZ file"),
+        ("geometry\nHe 0 0 0\nend", "line 1: expected an element and three coordinates"),
         ("N(Znuc=6.5) 0 0 0", "nuclear charge"),
-        ("# hf\n\nz-matrix\n\n0 1\nH\nH 1 0.74\n", "Cartesian"),
     ],
 )
 def test_refusals(write, content, cause):

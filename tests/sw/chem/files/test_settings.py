@@ -98,3 +98,39 @@ def test_each_frame_has_its_own(settings):
 def test_refusals(settings, comment, cause):
     with pytest.raises(ErigenError, match=cause):
         settings(comment)
+
+
+def extended(columns, first, second, keys=""):
+    return f"2\nProperties=species:S:1:pos:R:3:{columns} {keys}\nN 0 0 0 {first}\nH 0 0 1.9 {second}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        *((extended(f"{name}:R:1", 1.7, 0.3), (2, 0)) for name in ("initial_charges", "charges", "charge")),
+        *((extended(f"{name}:R:1", -1.5, -0.5), (0, 2)) for name in ("initial_magmoms", "magmoms", "magmom")),
+        (extended("initial_magmoms:R:3", "0 1.2 0", "0 0 1.6"), (0, 2)),
+        (extended("tags:I:1", 1, 1, "magmom=2.0"), (0, 2)),
+        (extended("initial_charges:R:1:charges:R:1", "0 -1.6", "0 -0.4"), (-2, 0)),
+        (extended("initial_charges:R:1:initial_magmoms:R:1", "0 0", "0 0", "charge=1 mult=2"), (1, 1)),
+        (extended("charges:R:1", 1.2, 0.3, "charge=2"), (2, 0)),
+    ],
+)
+def test_the_charges_and_moments_of_atoms_add_up(read, text, expected):
+    mol = read(text)
+    assert (mol.charge, mol.spin) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (extended("charges:R:1", 1.2, 0.3), "sum of charges is 1.5.*--charge"),
+        (extended("magmoms:R:1", 1.2, 0.3), "sum of magmoms is 1.5.*--spin"),
+        (extended("charges:R:1", 1.7, 0.3, "charge=0"), "both charge 0 and charge 2"),
+        (extended("initial_magmoms:R:1:magmoms:R:1", "3 2", "1 0"), "both spin 4 and spin 2"),
+        (extended("charges:R:1", 2, ""), "line 4.*not a number"),
+    ],
+)
+def test_charges_and_moments_in_doubt(read, text, cause):
+    with pytest.raises(ErigenError, match=cause):
+        read(text)
