@@ -32,8 +32,8 @@ def from_library(name: str, element: str) -> BasisSet:
 
 
 def read_form(form: str, lines: list[Line]) -> BasisSet:
-    text = "\n".join(line.text for line in lines)
-    if form == "turbomole" and not re.search(r"^\$end\b[^$]*\Z", text, re.MULTILINE):
+    text = "\n".join(" ".join(line.words) for line in lines)
+    if form == "turbomole" and not re.search(r"^\$end\b[^$]*\Z", text := text.lower(), re.MULTILINE):
         raise ErigenError(f"{lines[0].path} is cut short: it has no $end")
     if form == "cfour" and "NCORE" in text and not text.rstrip().endswith("*"):
         raise ErigenError(f"{lines[0].path} is cut short: its core potentials do not end with *")
@@ -41,8 +41,6 @@ def read_form(form: str, lines: list[Line]) -> BasisSet:
         raise ErigenError(f"{lines[0].path} has core potentials, which are not read in this form: export another")
     try:
         return _convert(_package().read_formatted_basis_str(text, form, as_component=True), lines[0])
-    except ErigenError:
-        raise
     except Exception as error:  # its readers have no one kind of error for a bad file
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise ErigenError(f"{lines[0].path} is damaged or cut short: {cause}") from None

@@ -68,11 +68,9 @@ def _first_shells(shells: list[ShellTable], kept: str, what: str) -> list[ShellT
         l = LETTERS.index(letter)
         tables = [[row for row in shell if not isinstance(row, int)] for shell in shells if shell[0] == l]
         singles = [[l, *([row[0], row[i]] for row in rows)] for rows in tables for i in range(1, len(rows[0]))]
-        if len(singles) < int(count) or kept.count(letter) > 1:
+        if len(singles) < int(count) or kept.count(letter) > 1 or not re.search("[1-9]", kept):
             raise ErigenError(f"@{kept} does not fit {what}, which has {len(singles)} {letter} shells")
         result += singles[: int(count)]
-    if not result:
-        raise ErigenError(f"@{kept} leaves nothing of {what}")
     return result
 
 

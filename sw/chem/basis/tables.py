@@ -58,11 +58,10 @@ def _terms(rows: list[Line], columns: str) -> list[list[list[float]]]:
         if len(numbers) != len(columns):
             raise row.error(f"expected {len(columns)} numbers for a term of a core potential")
         power, exponent, coefficient = (numbers[columns.index(name)] for name in "nac")
-        if not coefficient:
-            continue  # the placeholder of an empty channel
-        if power not in range(_POWERS) or exponent <= 0:
-            raise row.error(f"a term needs a whole power from 0 to {_POWERS - 1} and a positive exponent")
-        by_power[int(power)].append([exponent, coefficient])
+        if coefficient:  # zero is the placeholder of an empty channel
+            if power not in range(_POWERS) or exponent <= 0:
+                raise row.error(f"a term needs a whole power from 0 to {_POWERS - 1} and a positive exponent")
+            by_power[int(power)].append([exponent, coefficient])
     return by_power
 
 

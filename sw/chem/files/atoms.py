@@ -1,8 +1,8 @@
 """Atoms, and the rows and labels by which files give them."""
 
 import re
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from pyscf.data.elements import ELEMENTS
 
@@ -14,8 +14,7 @@ _LABELLED = re.compile(r"([a-z]{1,2})(?:[\d_]\w*'*)?", re.IGNORECASE | re.ASCII)
 _PARAMETERS = re.compile(r"\(\s*[a-z]+\s*=[^()]*\)", re.IGNORECASE)  # Gaussian's O(Fragment=1, Iso=18)
 
 
-@dataclass(frozen=True)
-class Atom:
+class Atom(NamedTuple):
     element: str
     position: tuple[float, ...]  # in the file's unit
     ghost: bool  # basis functions without nucleus or electrons

@@ -49,7 +49,7 @@ class Table:
         alike = [other for other in others if other and len(fields(other[0])) == len(self.rows[0])]
         rival = next((one for one in self._rivals() if all(one in Table(other)._rivals() for other in alike)), None)
         # The first row tells an orientation table, so that a damaged row below does not change the reading.
-        if self.lines[0].match(r"\d+ (?!0 )[+-]?\d+ [+-]?\d+( \S*\.\S*){3}") and self._are_integers(0):
+        if re.fullmatch(r"\d+ (?!0 )[+-]?\d+ [+-]?\d+( \S*\.\S*){3}", " ".join(self.rows[0])) and self._are_integers(0):
             layout = _ORIENTATION
         else:
             layout = self._weigh(rival) if rival else _PLAIN

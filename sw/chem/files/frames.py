@@ -16,6 +16,8 @@ STATE_LINE = re.compile(rf"{_STATE}(?:(?:[\s,]+{_STATE}){{2,}})?[\s,]*")
 _DIRECTIVE = r"(units?|charge|multiplicity|mult|spin)\b.*|symmetry \w+|no_?com|no_?reorient"
 TABLE_HEADING = "center atomic (atomic )?coordinates.*"
 _TABLE = r"-?\d+ \d+ (-?\d+\.\d+ ?){3}"  # a row of an orientation table, behind its number
+# Bonds as in `1 2 1.0 3 1.0` or `B 1 2 F`, a basis for `C H O 0`, and variables as in `B1 0.9 S 5 0.1` or `B1 = 0.9 F`.
+_OTHER_SECTIONS = r"([bdx] )?\d+ ([1-9]\d*|\*) .*|[a-z -]+ 0|.* [sf]( .*)?|.*=[^)]*"
 _LOGGED_STATE = r"charge ?= ?-?\d+ multiplicity ?= ?\d+.*"
 
 
@@ -25,8 +27,8 @@ class Frame:
     comments: list[Line] = field(default_factory=list)  # free text, which may state charge, multiplicity or unit
     statements: list[Line] = field(default_factory=list)  # lines that are there to state them
     announced: int | None = None
-    has_names: bool = False  # labels such as CA are names of atoms, if their bonds say so
-    doubts: list[tuple[Line, str]] = field(default_factory=list)  # warnings, in case this frame is chosen
+    is_from_database: bool = False  # its atoms may have names such as CA, and its hydrogens may be left out
+    doubts: dict[str, Line] = field(default_factory=dict)  # warnings, in case this frame is chosen
 
     def keys(self) -> dict[str, str]:
         """The keys of extended XYZ's comment line, in lower case."""
@@ -68,20 +70,6 @@ class Frame:
             raise ErigenError(f"{count.path}, line {count.number}: {self.announced} atoms announced, {found} found")
         return rows
 
-    def state_sum(self, key: str, parts: list[tuple[int, Line]]) -> None:
-        self.statements += [line.with_words([f"{key}={sum(part for part, _ in parts)}"]) for _, line in parts[:1]]
-
-    def doubt_hydrogens(self) -> None:
-        """For the formats that may leave them out."""
-        elements = {read_label(row.words[0])[0] for row in self.body}
-        if elements & {"C", "N", "O"} and "H" not in elements:
-            self.doubts.append((self.body[0], "there are no hydrogens, and none are added"))
-
-
-def stating(lines: list[Line]) -> list[Line]:
-    """Titles and remarks are prose. They count as comments only where they have a key such as `charge=`."""
-    return [line for line in lines if re.search(r"(charge|mult\w*|spin|unpaired)\s*=", line.text.lower())]
-
 
 def _is_atom(line: Line, declared: Layout | None = None) -> bool:
     """Whether the line has an element and three numbers, in any layout."""
@@ -98,8 +86,6 @@ def _is_statement(line: Line) -> bool:
 def xyz_frames(lines: list[Line]) -> list[Frame]:
     counts = {i: count for i, line in enumerate(lines) if (count := line.match(COUNT))}
     starts = [first := min(counts)]
-    if int(counts[first][1]) == 0:
-        raise lines[first].error("0 atoms announced")
     for i, count in counts.items():
         # The line after a count is a comment, even if it is a number. A lone number behind the atoms is data.
         if i > starts[-1] + 1:
@@ -149,17 +135,18 @@ def gaussian_or_bare_frames(whole: list[Line]) -> list[Frame]:
     lines = [line for line in whole if not line.text.startswith("!")]
     after_blank = {line.number for above, line in pairwise(lines) if not above.text.strip(",;")}
     filled = content(lines)
-    starts = [i for i, (line, row) in enumerate(pairwise(filled)) if line.number in after_blank and _opens(line, row)]
-    header = [line for line in lines if line.text and starts and line.number < filled[starts[0]].number]
+    states = (i for i, line in enumerate(filled[:-1]) if line.number in after_blank and STATE_LINE.fullmatch(line.text))
+    start = next((i for i in states if not _is_statement(filled[i + 1])), None)  # a title may be two numbers
+    header = [line for line in lines if line.text and start is not None and line.number < filled[start].number]
     title = max((i for i, line in enumerate(header) if line.number in after_blank), default=0)
     if not title or not header[0].text.startswith(("%", "#")) or any(map(_is_atom, header)):
         return _bare_frames(whole)
-    state, *below = filled[starts[0] :]
-    ends = (i for i, line in enumerate(below) if line.number in after_blank and not _is_row(line, i))
+    state, *below = filled[start:]
+    ends = (i for i, line in enumerate(below) if i and line.number in after_blank and not _is_row(line, i))
     rows = below[: next(ends, len(below))]
     for above, line in pairwise(below[len(rows) - 1 :]):
-        is_stray = line.number in after_blank and line.text[0].isalpha() and _is_row(line, 3)
-        if line.match("--link1--") or is_stray or (above.number in after_blank and _opens(above, line)):
+        is_stray = line.number in after_blank and _is_atom(line) and _is_row(line, 3)
+        if line.match("--link1--") or is_stray or (STATE_LINE.fullmatch(above.text) and _is_row(line, 0)):
             raise line.error("a second job or structure starts here; give a Gaussian input with only one")
     route = [line for line in header[:title] if line.match("[^%].*unit.*|unit.*")]
     units = [line.with_words([re.sub(r"(rad|deg)\w*\s*,\s*", "", line.text.lower())]) for line in route]
@@ -167,18 +154,14 @@ def gaussian_or_bare_frames(whole: list[Line]) -> list[Frame]:
     return [Frame(cartesian_rows(rows, below[len(rows) :], radians), statements=[*units, state])]
 
 
-def _opens(state: Line, row: Line) -> bool:
-    return bool(STATE_LINE.fullmatch(state.text)) and not STATE_LINE.fullmatch(row.text) and _has_label(row)
-
-
 def _has_label(line: Line) -> bool:
     return any(read_label(word)[0] or DUMMY.fullmatch(word) for word in fields(line)[:1])
 
 
 def _is_row(line: Line, above: int) -> bool:
-    """Whether the atoms go on behind a blank row. Bonds such as `1 2 1.0 3 1.0` or `B 1 2 3` only look like atoms."""
-    is_cartesian = _is_atom(line) and not line.match(r"([bd] )?\d+ [1-9]\d* .*")
-    return is_cartesian or (_has_label(line) and is_internal(fields(line), above))
+    """Whether the atoms of a Gaussian input go on behind a blank row."""
+    is_cartesian = len(fields(line)) > 3 and not line.match(_OTHER_SECTIONS)
+    return _has_label(line) and (is_cartesian or is_internal(fields(line), above))
 
 
 def _bare_frames(lines: list[Line]) -> list[Frame]:

@@ -2,14 +2,14 @@
 
 import re
 import warnings
-from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pyscf import gto, lib
+from pyscf import lib
+from pyscf.data.elements import ELEMENTS
 from pyscf.data.radii import COVALENT
 from scipy.spatial import KDTree
 
@@ -19,11 +19,12 @@ from sw.chem.files.atoms import Atom
 _SAME_SPOT = 0.01  # bohr
 _FARTHEST = 1e6  # bohr; float64 still resolves 1e-10 there
 _NEIGHBOURS = 6
-_NAME_LIKE = re.compile("[hcno][a-z]|p[ab]|sg", re.IGNORECASE)  # as PDB files and force fields name atoms
+_NAME_LIKE = re.compile("(?!cl)[hcno][a-z]|p[ab]|sg", re.IGNORECASE)  # as PDB files and force fields name atoms
 
 # Distances in units of the sum of two covalent radii. Ångströms taken for bohrs shrink a bond to 0.53.
 _TOO_CLOSE, _SHORTEST_BOND, _LONGEST_BOND = 0.6, 0.8, 1.3
-_RADII = (0.38 / lib.param.BOHR, 1.3 / lib.param.BOHR)  # H₂ is long for its radii, and multiple bonds of metals short
+_RADIUS = dict(zip(ELEMENTS, COVALENT.take(range(len(ELEMENTS)), mode="clip"), strict=True))
+_RADIUS_LIMITS = np.divide((0.38, 1.3), lib.param.BOHR)  # H₂ is long for its radii, and metals' multiple bonds short
 
 
 class Likeness(IntEnum):
@@ -47,15 +48,11 @@ def _contacts(atoms: list[Atom], bohrs_per_unit: float) -> list[_Contact]:
         return []
     points = positions(nuclei, bohrs_per_unit).clip(-_FARTHEST, _FARTHEST)
     distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(nuclei)))
-    radii = np.clip([_radius(atom.element) for atom in nuclei], *_RADII)
+    radii = np.clip([_RADIUS[atom.element] for atom in nuclei], *_RADIUS_LIMITS)
     ratios = distances / (radii[:, None] + radii[neighbours])
     ratios[neighbours == np.arange(len(nuclei))[:, None]] = np.inf  # an atom is not its own partner
     closest = enumerate(ratios.argmin(axis=1))
     return [_Contact(nuclei[i], nuclei[neighbours[i, k]], distances[i, k], ratios[i, k]) for i, k in closest]
-
-
-def _radius(element: str) -> float:
-    return float(COVALENT.take(gto.charge(element), mode="clip"))
 
 
 def positions(atoms: list[Atom], bohrs_per_unit: float) -> NDArray[np.float64]:
@@ -75,14 +72,14 @@ def likeness(atoms: list[Atom], bohrs_per_unit: float) -> Likeness:
 
 def settle_names(path: Path, atoms: list[Atom], bohrs_per_unit: float, are_names: bool) -> list[Atom]:
     """`CA` is calcium, or the name of a carbon. It is in doubt if it has a bond that only a carbon can have."""
-    as_names = {replace(atom, element=atom.element[0]): atom for atom in atoms if _NAME_LIKE.match(atom.label)}
+    as_names = {atom._replace(element=atom.element[0]): atom for atom in atoms if _NAME_LIKE.match(atom.label)}
     spelled, settled = set(as_names.values()), {}
     contacts = _contacts([*as_names, *(atom for atom in atoms if atom not in spelled)], bohrs_per_unit)
     for named, partner, distance, ratio in contacts:
         atom = as_names.get(named, named)
-        is_too_short = distance < 0.72 * (_radius(atom.element) + _radius(partner.element))
+        is_too_short = distance < 0.72 * (_RADIUS[atom.element] + _RADIUS[partner.element])
         is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2  # HeH⁺ and NeH⁺ exist
-        if atom != named and 0.7 < ratio < 1.09 and (is_too_short or is_bonded_gas):
+        if atom != named and 0.75 < ratio < 1.09 and (is_too_short or is_bonded_gas):
             readings = f"the element {atom.element} or, by its bond, the name of an atom of {named.element}"
             doubt = f"{path}, line {atom.line}: {atom.label} may be {readings}; write {atom.element} or {named.element}"
             if atom.label.startswith(atom.element):

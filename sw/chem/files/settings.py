@@ -1,8 +1,7 @@
 """Charge, spin and unit: from the command line, else from the file, else the default."""
 
 import re
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pyscf import lib
@@ -33,8 +32,7 @@ _MOMENTS = r"(\w+_)?(magmoms?|magnetic_moments?)"
 _PAIR_AND_WORDS = re.compile(r"([+-]?\d{1,3})[\s,]+(\d{1,3})\s+[^\s\d.+-].*")
 
 
-@dataclass(frozen=True)
-class Setting(Generic[Value]):
+class Setting(NamedTuple, Generic[Value]):
     value: Value
     origin: str  # "command line", "default" or "line 2"
 

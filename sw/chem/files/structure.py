@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from hw.errors import ErigenError
-from sw.chem.files import frames, molfile, pdb, programs
+from sw.chem.files import databases, frames, programs
 from sw.chem.files.atoms import Atom
 from sw.chem.files.columns import Table
 from sw.chem.files.geometry import settle_names
@@ -16,13 +16,13 @@ FrameChoice = int | Literal["last"] | None
 
 # By signature. A molfile comes first, since its title may be a number like the one that begins an XYZ file.
 _READERS = {
-    r"\A(.*\n){0,3}(\d[\d ]*v[23]000$|\d+( \d+)+\n(\S+\.\d{4} ){3}[a-z]+( -?\d+)*$)": molfile.molfile_frames,
+    r"\A(.*\n){0,3}(\d[\d ]*v[23]000$|\d+( \d+)+\n(\S+\.\d{4} ){3}[a-z]+( -?\d+)*$)": databases.molfile_frames,
     rf"\A{frames.COUNT}$": frames.xyz_frames,
     frames.TABLE_HEADING: frames.orientation_tables,
     r"\$coord\b": programs.turbomole_frames,
     r"\$molecule$": programs.qchem_frames,
     r"\* ?(xyz|int|gzmt|pdb)[a-z]* [+-]?\d+ \d|%coords\b": programs.orca_frames,
-    r"(atom |hetatm ?)\d+ \S+ .*\.\d+.*\.\d+.*\.\d": pdb.pdb_frames,
+    r"(atom |hetatm ?)\d+ \S+ .*\.\d+.*\.\d+.*\.\d": databases.pdb_frames,
 }
 
 
@@ -50,10 +50,13 @@ def read_structure(path: Path, choice: FrameChoice = None, unit: str | None = No
     require_within_limits(atoms=len(rows))
     if (stated := stating_lines(found[0])) and not stating_lines(frame):  # they may be different molecules
         stated[0].warn("this holds for the first structure only; for another, give --charge, --spin or --unit")
-    for line, doubt in frame.doubts:
-        line.warn(doubt)
     settled_unit = settle_unit(frame, unit)
     bohrs, layout = BOHRS_PER_UNIT[settled_unit.value], frame.layout()
     others = [other.body[: other.announced] for other in found if other is not frame]
     atoms = layout.read(rows) if layout else Table(rows, bohrs).atoms(others)
-    return Structure(settle_names(path, atoms, bohrs, frame.has_names), settled_unit, frame, number, len(found))
+    atoms = settle_names(path, atoms, bohrs, frame.is_from_database)
+    if frame.is_from_database and "H" not in (elements := {atom.element for atom in atoms}) and elements & {*"CNO"}:
+        rows[0].warn("there are no hydrogens, and none are added")
+    for doubt, line in frame.doubts.items():
+        line.warn(doubt)
+    return Structure(atoms, settled_unit, frame, number, len(found))

@@ -43,7 +43,8 @@ def test_ghosts(write, label):
     ("content", "cause"),
     [
         ("", "no atoms"),
-        ("0\n\n", "0 atoms"),
+        ("0\n\n", "no atoms"),
+        ("0\n\nHe 0 0 0", "0 atoms announced, 1 found"),
         ("3\ncut short\n" + BODY, "3 atoms announced, 2 found"),
         ("1\ntoo many\n" + BODY, "1 atoms announced, 2 found"),
         (PLAIN + PLAIN, "2 structures: pick one with --frame"),
