@@ -18,7 +18,7 @@ from sw.molecules import chemistry
 def parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=cli.program("sw.run"), description=__doc__)
     add = parser.add_argument
-    add("molecule", type=Path, help="an XYZ file, or Gaussian's input or orientation table")
+    add("molecule", type=Path, help="XYZ, PDB, SDF, a Z-matrix, or an input of Gaussian, ORCA, Q-Chem or Turbomole")
     add("--frame", type=_frame, metavar="N", help="which of the file's structures: a number from 1, or last")
     add("--basis", required=True, help="a name such as cc-pvdz, or a basis set file")
     add("--charge", type=int, metavar="N", help="net charge (default: the file's, or 0)")

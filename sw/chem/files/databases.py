@@ -13,7 +13,7 @@ _IN_COLUMNS = re.compile(r".{12}(.{4})(.)(.{4})(.{6})   " + r"([ \d-]{4}\.\d{3})
 _NAME_AND_LOCATION = r"[A-Z]+\s*\d+\s+(\S+?)(?:\s*([A-D])(?=[A-Z]{3}\s)|\s+)"
 _IN_WORDS = re.compile(_NAME_AND_LOCATION + r"(\S*)\s+((?:[A-Z]\s*)?(?:\w+\s)?)" + r"\s*(-?\d*\.\d+)" * 3 + "(.*)")
 
-_COUNTS = r"(?:m v30 counts )?(\d+?)(?: \d+|\d{3})( \d+)*( ?v2000)?"  # of atoms and bonds, which touch from 100 on
+_COUNTS = r"m v30 counts (\d+) .*|(\d+?)(?: \d+|\d{3})( \d+)*( ?v2000)?"  # of atoms and bonds, which touch from 100 on
 _CODES = {"1": "chg=3", "2": "chg=2", "3": "chg=1", "4": "rad=2", "5": "chg=-1", "6": "chg=-2", "7": "chg=-3"}
 
 
@@ -21,7 +21,7 @@ def pdb_frames(lines: list[Line]) -> Iterator[Frame]:
     remarks, cells = _stating(lines), [line for line in lines if line.match(r"cryst1 (?![01]\.0+ ).*")]  # 1 Å is none
     for model in split_at(lines, r"model\s|end(mdl)?$"):
         frame, charges = Frame([], remarks, is_from_database=True), []
-        frame.doubts |= {"the cell is ignored, and the atoms are taken as one molecule": cell for cell in cells[:1]}
+        frame.doubts.update(("the cell is ignored, and the atoms are taken as one molecule", cell) for cell in cells)
         first_locations: dict[str, str] = {}  # by residue
         for line in (line for line in model if line.match(r"(atom\b|hetatm).*")):
             record = _IN_COLUMNS.fullmatch(line.text.upper()) or _IN_WORDS.fullmatch(line.text.upper())
@@ -64,7 +64,7 @@ def _connection_table(table: list[Line], frame: Frame) -> Frame:
     listed: list[tuple[str, Line]] = []  # from V2000's lines M CHG and M RAD, which replace those in the rows
     for above, line in pairwise(table):
         if not frame.body and (counts := above.match(_COUNTS)):
-            frame.announced, frame.statements = int(counts[1]), [above.with_words([])]
+            frame.announced, frame.statements = int(counts[1] or counts[2]), [above.with_words([])]
         if line.match("m v30 .*"):
             in_rows.append((line.text.lower(), line))
             if atom := line.match(r"m v30 \d+ ([a-z*]\S*) (\S+ \S+ \S+).*"):
@@ -77,8 +77,8 @@ def _connection_table(table: list[Line], frame: Frame) -> Frame:
     charges = [(int(n), line) for text, line in listed or in_rows for n in re.findall(r"\bchg=(-?\d+)", text)]
     radicals = [(int(n) - 1, line) for text, line in listed or in_rows for n in re.findall(r"\brad=([123])", text)]
     frame.statements += _total("charge", charges) + _total("unpaired", radicals)
-    frame.doubts |= {"the spins may be parallel or paired, and are read as parallel": line for _, line in radicals[1:]}
-    frame.doubts |= {"this is marked 2D, so it may be a drawing": line for line in table[:3] if line.match(".*2d")}
+    frame.doubts.update(("the spins may be parallel or paired; parallel is taken", line) for _, line in radicals[1:])
+    frame.doubts.update(("marked 2D, this may be a drawing", row) for row in table[:3] if row.match(r".*[\d ]2d( .*)?"))
     return frame
 
 

@@ -51,7 +51,7 @@ def orca_frames(lines: list[Line]) -> Iterator[Frame]:
 
 
 def _orca_frame(lines: list[Line], kind: str, statements: list[Line]) -> Frame:
-    rows = []
+    rows: list[Line] = []
     for line in takewhile(lambda line: not line.match(r"\*|end( end)?"), lines[1:]):
         # C(2) is in fragment 2, $ freezes a coordinate, and `O :` is a ghost.
         words = re.sub(r"\s+:", ":", re.sub(r"\s*\(\d+\)|\$", "", line.text)).replace(":", ": ").split()

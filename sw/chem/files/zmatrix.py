@@ -20,7 +20,7 @@ def is_internal(words: list[str], above: int) -> bool:
 def cartesian_rows(lines: list[Line], behind: Sequence[Line] = (), radians: bool = False) -> list[Line]:
     """Variables are defined among the `lines` or `behind` them, as `r = 0.96` or `r 0.96`. A value is one number."""
     used = {word.lower().lstrip("+-") for line in lines for word in fields(line)[1:]}
-    rows, variables = [], {}
+    rows, variables = [], dict[str, str]()
     for line in [*lines, *behind]:
         found = line.match(r"(?!h 0$)([a-z]\w*)(?:( ?= ?)|[ ,]+)([^ ,]+)(,| [a-z]\b.*)?")  # `H 0` opens a basis
         if found and (found[2] or (found[1] in used and not found[4]) or line.number > lines[-1].number):
@@ -43,7 +43,7 @@ def _filled_in(words: list[str], variables: dict[str, str]) -> list[str]:
 
 
 def _place(rows: list[Line], table: list[list[str]], variables: dict[str, str], radians: bool) -> list[Line]:
-    """ASE does the geometry. It is handed numbers only, for it knows neither ghosts nor line numbers."""
+    """ASE does the geometry. It gets numbers only, for it knows no ghosts, and it leaves the unit as it is."""
     try:
         from ase.io.zmatrix import parse_zmatrix
     except ModuleNotFoundError:
@@ -65,7 +65,9 @@ def _place(rows: list[Line], table: list[list[str]], variables: dict[str, str], 
         numbers |= {words[0].lower(): 0 if words[0].lower() in numbers else above + 1} if words[0][0] > "9" else {}
         numbers[str(above + 1)] = above + 1
     with np.errstate(all="ignore"):
-        points = parse_zmatrix([f"X{text}" for text in texts], 1, "radians" if radians else "degrees").positions
+        points = parse_zmatrix(
+            [f"X{text}" for text in texts], "angstrom", "radians" if radians else "degrees"
+        ).positions
         for row, atoms in torsions:
             bond, axis, arm = np.diff(points[atoms], axis=0)
             if not (np.linalg.norm(np.cross(axis, arm)) > 1e-6 or np.linalg.norm(np.cross(axis, bond)) < 1e-6):

@@ -2,6 +2,8 @@
 
 import re
 
+import ase.build
+import ase.io
 import numpy as np
 import pytest
 from pyscf import gto, lib, scf
@@ -48,11 +50,11 @@ ATOM      3  HG  LIG     1       0.000   0.970   0.000
     "mol v3000": "\n\n\n  0  0  0     0  0            999 V3000\nM  V30 BEGIN CTAB\nM  V30 COUNTS 3 1 0 0 0\n"
     "M  V30 BEGIN ATOM\nM  V30 1 O 0 0 0 0 CHG=1 -\nM  V30 RAD=2\nM  V30 2 Cl 1.7 0 0 0\nM  V30 3 H 0 0.97 0 0\n"
     "M  V30 END ATOM\nM  V30 BEGIN BOND\nM  V30 1 1 1 2\nM  V30 END BOND\nM  V30 END CTAB\nM  END\n",
-    "gaussian": f"%mem=1GB\n#p hf/gen\n units=au\n\ntitle\n\n1 2\n{BOHR_ROWS}X 1. 1. 1.\n\nB 1 2 F\n\nH 0\nsto-3g\n****\n",
+    "gaussian": f"%mem=1GB\n#p gen\n units=au\n\nt\n\n1 2\n{BOHR_ROWS}X 1. 1. 1.\n\nB 1 2 F\n\nH 0\nsto-3g\n****\n",
     "gaussian z-matrix": f"# hf\n\ntitle\n\n1 2\n{Z_MATRIX}\n1 2 1.0 3 1.0\n2\n3\n",
     "gaussian variables": f"# hf\n\ntitle\n\n1 2\n{SYMBOLIC}\n  R1  1.7\n  r2=0.97 S 5 0.1\n\n a1 90.\n",
     "gaussian headings": f"# hf\n\ntitle\n\n1,2\n{SYMBOLIC}Variables:\nr1 1.7\nr2= 0.97\nConstants:\na1 = 90.\n",
-    "gaussian radians": f"# units(rad,au)\n\ntitle\n\n1 2\n8\n17,1,{IN_BOHR[1][1]}\n1,1,{IN_BOHR[2][2]},2,1.57079632679\n",
+    "gaussian radians": f"# units(rad,au)\n\nt\n\n1 2\n8\n17,1,{IN_BOHR[1][1]}\n1,1,{IN_BOHR[2][2]},2,1.57079632679\n",
     "gaussian symbolic": "# hf\n\ntitle\n\n1 2\nO 0 0. 0. 0.\nCl 0 -x 0. 0.\nH 0 0. 0. z\n\nx=-1.7\nz 0.97\n",
     "gaussian mixed": "# hf\n\ntitle\n\n1 2\nO 0. 0. 0.\nCl 0 1.7 0. 0.\nX 0. 0. 1.\nH 1 0.97 2 90. 3 35. 0\n",
     "bare z-matrix": f"1 2\n{Z_MATRIX}",
@@ -196,3 +198,12 @@ HETATM    4 CA    CA A   2    -100.000-100.000-102.100  1.00  0.00            2+
         mol = read(SAVED[way](text), spin=1)
     assert (mol.elements, mol.charge) == (["O", "H", "Ca"], 2)
     assert mol.atom_coords("angstrom")[0] == pytest.approx([-100] * 3)
+
+
+@pytest.mark.parametrize("form", ["extxyz", "proteindatabank", "turbomole", "gaussian-in"])
+def test_what_ase_writes(read, tmp_path, form):
+    atoms = ase.build.molecule("CH3COCl")
+    ase.io.write(tmp_path / "written", atoms, format=form)
+    mol = read((tmp_path / "written").read_text())
+    assert mol.elements == list(atoms.symbols)
+    assert mol.atom_coords("angstrom") == pytest.approx(atoms.positions, abs=1e-3)

@@ -1,4 +1,5 @@
 import pytest
+from pyscf import scf
 
 from sw import ErigenError
 from sw.chem.molecule import read_molecule
@@ -134,3 +135,15 @@ def test_the_charges_and_moments_of_atoms_add_up(read, text, expected):
 def test_charges_and_moments_in_doubt(read, text, cause):
     with pytest.raises(ErigenError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("column", "rows", "energy"),
+    [
+        ("initial_charges", "Ne 1 0 0 0\nMg 3.21 0 0 2", -323.16379638),
+        ("initial_magmoms", "O 1 0 0 1\nO 2.21 0 0 1", -147.63404851),
+    ],
+)
+def test_the_energy_of_an_ion_and_of_a_triplet(read, column, rows, energy):
+    mol = read(f"2\nProperties=species:S:1:pos:R:3:{column}:R:1\n{rows}")
+    assert scf.HF(mol).kernel() == pytest.approx(energy, abs=1e-7)

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 from ase import Atoms
+from pyscf import scf
 from scipy.spatial.distance import pdist
 
 from sw import ErigenError
@@ -52,3 +53,8 @@ def test_only_a_z_matrix_needs_ase(read, monkeypatch):
     assert read("# hf\n\ntitle\n\n0 1\nH 0 0 0\nH 0 0 0.74\n").natm == read("* xyz 0 1\nHe 0 0 0\n*").nelectron
     with pytest.raises(ErigenError, match=r"pip install 'erigen\[ase\]'"):
         read("H\nH 1 0.74")
+
+
+def test_the_energy_of_water(read):
+    mol = read("#p hf\n\nwater\n\n0 1\nO\nH 1 B1\nH 1 B1 2 A1\n\nB1 0.9573\nA1 104.51\n")
+    assert scf.RHF(mol).kernel() == pytest.approx(-74.96294580, abs=1e-8)
