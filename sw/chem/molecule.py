@@ -12,7 +12,7 @@ from sw.chem.basis.tables import BasisSet
 from sw.chem.files.atoms import Atom
 from sw.chem.files.geometry import check_positions, positions
 from sw.chem.files.settings import BOHRS_PER_UNIT, Setting, settle_state
-from sw.chem.files.xyz import FrameChoice, read_xyz
+from sw.chem.files.structure import FrameChoice, read_structure
 from sw.chem.memory import require_room_for_scf
 
 
@@ -55,8 +55,17 @@ class AtomsInBasis:
         nuclei = [atom.element for atom in self.atoms if not atom.ghost]
         return sum(gto.charge(element) - self.potentials.get(element, [0])[0] for element in nuclei)
 
-    def mole(self, bohrs_per_unit: float, charge: Setting[int], spin: Setting[int]) -> gto.Mole:
-        if (occupied := (self.neutral - charge.value + spin.value) // 2) > self.functions:
+    def mole(self, bohrs_per_unit: float, charge: Setting[int], spin: Setting[int], option: str = "--{} ") -> gto.Mole:
+        """`option` is how the user gives a setting, for the messages."""
+        if (electrons := self.neutral - charge.value) < 1:
+            raise ErigenError(f"charge {charge} leaves {electrons} electrons; give {option.format('charge')}N")
+        if spin.value not in range(electrons, -1, -2):
+            raise ErigenError(
+                f"charge {charge} and spin {spin} are impossible together: spin counts the unpaired among {electrons} "
+                f"electrons, so it is {'odd' if electrons % 2 else 'even'} and at most {electrons}; it is the "
+                f"multiplicity less one. Give another charge or spin, such as {option.format('spin')}{electrons % 2}"
+            )
+        if (occupied := (electrons + spin.value) // 2) > self.functions:
             raise ErigenError(
                 f"charge {charge} and spin {spin} need {occupied} orbitals, but the basis has {self.functions}"
             )
@@ -89,7 +98,7 @@ def read_molecule(
     frame: FrameChoice = None,
 ) -> Molecule:
     """`spin` counts unpaired electrons. What is None is left to the files, and then to the defaults."""
-    structure = read_xyz(path, frame, unit)
+    structure = read_structure(path, frame, unit)
     atoms, bohrs_per_unit = structure.atoms, BOHRS_PER_UNIT[structure.unit.value]
 
     in_basis = AtomsInBasis.of(atoms, basis_name, cartesian)

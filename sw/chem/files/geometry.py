@@ -1,13 +1,15 @@
 """Whether atoms lie where atoms can. A KD-tree finds the neighbours, so nothing here grows with N²."""
 
+import re
 import warnings
-from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pyscf import gto, lib
+from pyscf import lib
+from pyscf.data.elements import ELEMENTS
 from pyscf.data.radii import COVALENT
 from scipy.spatial import KDTree
 
@@ -17,10 +19,12 @@ from sw.chem.files.atoms import Atom
 _SAME_SPOT = 0.01  # bohr
 _FARTHEST = 1e6  # bohr; float64 still resolves 1e-10 there
 _NEIGHBOURS = 6
+_NAME_LIKE = re.compile("(?!cl)[hcno][a-z]|p[ab]|sg", re.IGNORECASE)  # as PDB files and force fields name atoms
 
 # Distances in units of the sum of two covalent radii. Ångströms taken for bohrs shrink a bond to 0.53.
 _TOO_CLOSE, _SHORTEST_BOND, _LONGEST_BOND = 0.6, 0.8, 1.3
-_RADII = (0.38 / lib.param.BOHR, 1.3 / lib.param.BOHR)  # H₂ is long for its radii, and multiple bonds of metals short
+_RADIUS = dict(zip(ELEMENTS, COVALENT.take(range(len(ELEMENTS)), mode="clip"), strict=True))
+_RADIUS_LIMITS = np.divide((0.38, 1.3), lib.param.BOHR)  # H₂ is long for its radii, and metals' multiple bonds short
 
 
 class Likeness(IntEnum):
@@ -32,27 +36,23 @@ class Likeness(IntEnum):
     ORDINARY = 3
 
 
-@dataclass(frozen=True)
-class _Contacts:
-    """For each nucleus, the neighbour that is closest for the size of the two."""
+class _Contact(NamedTuple):
+    atom: Atom
+    partner: Atom  # the nucleus that is closest for the size of the two
+    distance: float  # bohr
+    ratio: float  # to the length of a single bond
 
-    nuclei: list[Atom]
-    partners: NDArray[np.intp]
-    distances: NDArray[np.float64]  # bohr
-    ratios: NDArray[np.float64]  # to the length of a single bond
 
-    @classmethod
-    def of(cls, atoms: list[Atom], bohrs_per_unit: float) -> "_Contacts | None":
-        nuclei = [atom for atom in atoms if not atom.ghost]
-        if len(nuclei) < 2:
-            return None
-        points = positions(nuclei, bohrs_per_unit).clip(-_FARTHEST, _FARTHEST)
-        distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(nuclei)))
-        radii = COVALENT.take([gto.charge(atom.element) for atom in nuclei], mode="clip").clip(*_RADII)
-        own = np.arange(len(nuclei))
-        ratios = np.where(neighbours == own[:, None], np.inf, distances / (radii[:, None] + radii[neighbours]))
-        closest = own, ratios.argmin(axis=1)
-        return cls(nuclei, neighbours[closest], distances[closest], ratios[closest])
+def _contacts(atoms: list[Atom], bohrs_per_unit: float) -> list[_Contact]:
+    if len(nuclei := [atom for atom in atoms if not atom.ghost]) < 2:
+        return []
+    points = positions(nuclei, bohrs_per_unit).clip(-_FARTHEST, _FARTHEST)
+    distances, neighbours = KDTree(points).query(points, min(_NEIGHBOURS + 1, len(nuclei)))
+    radii = np.clip([_RADIUS[atom.element] for atom in nuclei], *_RADIUS_LIMITS)
+    ratios = distances / (radii[:, None] + radii[neighbours])
+    ratios[neighbours == np.arange(len(nuclei))[:, None]] = np.inf  # an atom is not its own partner
+    closest = enumerate(ratios.argmin(axis=1))
+    return [_Contact(nuclei[i], nuclei[neighbours[i, k]], distances[i, k], ratios[i, k]) for i, k in closest]
 
 
 def positions(atoms: list[Atom], bohrs_per_unit: float) -> NDArray[np.float64]:
@@ -61,14 +61,34 @@ def positions(atoms: list[Atom], bohrs_per_unit: float) -> NDArray[np.float64]:
 
 
 def likeness(atoms: list[Atom], bohrs_per_unit: float) -> Likeness:
-    if (contacts := _Contacts.of(atoms, bohrs_per_unit)) is None:
-        return Likeness.ORDINARY
-    if contacts.distances.min() < _SAME_SPOT:
+    contacts = _contacts(atoms, bohrs_per_unit)
+    if any(contact.distance < _SAME_SPOT for contact in contacts):
         return Likeness.IMPOSSIBLE
-    if contacts.ratios.min() < _TOO_CLOSE:
+    if any(contact.ratio < _TOO_CLOSE for contact in contacts):
         return Likeness.CROWDED
-    bonded = contacts.ratios.min() >= _SHORTEST_BOND and contacts.ratios.max() <= _LONGEST_BOND
+    bonded = all(_SHORTEST_BOND <= contact.ratio <= _LONGEST_BOND for contact in contacts)
     return Likeness.ORDINARY if bonded else Likeness.UNUSUAL
+
+
+def settle_names(path: Path, atoms: list[Atom], bohrs_per_unit: float, are_names: bool) -> list[Atom]:
+    """`CA` is calcium, or the name of a carbon. It is in doubt if it has a bond that only a carbon can have."""
+    as_names = {atom._replace(element=atom.element[0]): atom for atom in atoms if _NAME_LIKE.match(atom.label)}
+    spelled, settled = set(as_names.values()), {}
+    contacts = _contacts([*as_names, *(atom for atom in atoms if atom not in spelled)], bohrs_per_unit)
+    for named, partner, distance, ratio in contacts:
+        atom = as_names.get(named, named)
+        is_too_short = distance < 0.72 * (_RADIUS[atom.element] + _RADIUS[partner.element])
+        is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2  # HeH⁺ and NeH⁺ exist
+        if atom != named and 0.75 < ratio < 1.09 and (is_too_short or is_bonded_gas):
+            readings = f"the element {atom.element} or, by its bond, the name of an atom of {named.element}"
+            doubt = f"{path}, line {atom.line}: {atom.label} may be {readings}; write {atom.element} or {named.element}"
+            if atom.label.startswith(atom.element):
+                warnings.warn(f"{doubt}. It is read as {atom.element}", stacklevel=2)
+            elif not are_names:
+                raise ErigenError(doubt)
+            else:
+                settled[atom] = named
+    return [settled.get(atom, atom) for atom in atoms]
 
 
 def check_positions(path: Path, atoms: list[Atom], bohrs_per_unit: float, unit: str) -> None:
@@ -78,17 +98,14 @@ def check_positions(path: Path, atoms: list[Atom], bohrs_per_unit: float, unit: 
         raise ErigenError(f"{path}: {atoms[far]} is more than {_FARTHEST:.0e} bohr from the origin")
     tree = KDTree(points)
     for i, first in enumerate(atoms):
-        for j in sorted(tree.query_ball_point(points[i], _SAME_SPOT)):
-            second = atoms[j]
+        for second in (atoms[j] for j in sorted(tree.query_ball_point(points[i], _SAME_SPOT)) if j > i):
             # A ghost may share a spot, unless it only repeats the functions there.
-            if j > i and (first.element == second.element or not (first.ghost or second.ghost)):
+            if first.element == second.element or not (first.ghost or second.ghost):
                 raise ErigenError(f"{path}: {first} and {second} are on the same spot")
-
-    if (contacts := _Contacts.of(atoms, bohrs_per_unit)) and contacts.ratios.min() < _TOO_CLOSE:
-        worst = contacts.ratios.argmin()
+    worst = min(_contacts(atoms, bohrs_per_unit), key=lambda contact: contact.ratio, default=None)
+    if worst and worst.ratio < _TOO_CLOSE:
         warnings.warn(
-            f"{path}: {contacts.nuclei[worst]} and {contacts.nuclei[contacts.partners[worst]]} are only "
-            f"{contacts.distances[worst] * lib.param.BOHR:.2f} angstrom apart, closer than any bond; check the "
-            f"columns, and the unit, which was taken as {unit} (--unit)",
+            f"{path}: {worst.atom} and {worst.partner} are only {worst.distance * lib.param.BOHR:.2f} angstrom apart, "
+            f"closer than any bond; check the columns, and the unit, which was taken as {unit} (--unit)",
             stacklevel=2,
         )
