@@ -41,6 +41,7 @@ def get_jk(
     omega: float | None = None,
     *,
     device: str = "model",
+    precision: str = "float32",
     threshold: float = 1e-10,
     max_dsp: int | None = None,
     comm: Any = None,
@@ -48,10 +49,11 @@ def get_jk(
     """J and K from the engine, as `pyscf.scf.hf.get_jk` returns them, for any stack of real or complex densities.
 
     The densities themselves tell their symmetry, and `threshold` what is skipped, so `hermi` and `vhfopt` are not used.
+    `precision="float64"` runs the same programs in float64 on the host, whatever the device.
     With mpi4py's communicator `comm`, all its ranks make the same call and share the work.
     """
     settings = {"device": device, "threshold": threshold, "max_dsp": max_dsp}
-    j, k = chemistry("direct.single").get_jk(mol, dm, hermi, with_j, with_k, omega, comm, **settings)
+    j, k = chemistry("direct.single").get_jk(mol, dm, hermi, with_j, with_k, omega, comm, precision, **settings)
     return j, k
 
 
@@ -61,6 +63,7 @@ def attach(
     device: str = "model",
     *,
     jk: str = "auto",
+    precision: str = "auto",
     threshold: float | None = None,
     comm: Any = None,
     quadrature: bool = True,
@@ -70,15 +73,17 @@ def attach(
     """Make a PySCF Hartree-Fock or Kohn-Sham object take J and K from erigen, and return it.
 
     With `jk="direct"` the engine computes them anew for each density. With `jk="store"` the kernels compute the
-    integrals once, and they are kept compressed to `bits`. The default is direct on `model` if no kernel option is
-    given, and otherwise the store wherever it serves. `mf.undo_erigen()` goes back to PySCF's integrals.
+    integrals once, and they are kept compressed to `bits`. On `model` without a kernel option, the default is direct,
+    or PySCF's own tensor where that is faster. Otherwise it is the store wherever it serves.
+
+    `precision` is "float32", "float64" or "auto", which takes float64 for small molecules, for tight tolerances and
+    for the build that decides the result. `mf.undo_erigen()` goes back to PySCF's integrals.
 
     `quadrature=False` leaves the exchange-correlation terms to PySCF, and `cheap_steps=False` makes every cycle exact.
     """
     options = kernel_options if bits is _BITS_NOT_GIVEN else {"bits": bits, **kernel_options}
-    chemistry("meanfield").attach(
-        mf, jk, device, options, threshold, comm, quadrature=quadrature, cheap_steps=cheap_steps
-    )
+    asked = {"jk": jk, "device": device, "options": options, "threshold": threshold, "precision": precision}
+    chemistry("meanfield").attach(mf, comm, {"quadrature": quadrature, "cheap_steps": cheap_steps}, **asked)
     return mf
 
 

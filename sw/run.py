@@ -43,6 +43,12 @@ def parser() -> argparse.ArgumentParser:
         default="auto",
         help="compute J and K anew for each density, or from stored integrals (default: the store where it serves)",
     )
+    add(
+        "--precision",
+        choices=("auto", "float32", "float64"),
+        default="auto",
+        help="go direct, in the card's arithmetic or the host's (default: float64 where it decides the result)",
+    )
     add("--threshold", type=_fraction, metavar="X", help="go direct, and skip smaller terms (default there: 1e-10)")
     add("--no-quadrature", action="store_true", help="leave the exchange-correlation terms to PySCF")
     add("--no-cheap-steps", action="store_true", help="make every cycle of the SCF exact")

@@ -117,7 +117,9 @@ def _choice(args: argparse.Namespace, team: Team) -> Choice:
         if args.jk == "direct" or args.threshold is not None:
             raise ErigenError(f"{'--save' if args.save else '--load'} is for the store, and direct mode keeps none")
         jk = "store"
-    choice = Choice.of(jk, args.device or "model", kernel_options(args), args.threshold, team, args.progress)
+    choice = Choice.of(
+        jk, args.device or "model", kernel_options(args), args.threshold, team, args.progress, args.precision
+    )
     return replace(choice, quadrature=not args.no_quadrature, cheap_steps=not args.no_cheap_steps)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import lib, scf
 
 from hw.errors import ErigenError
-from sw.chem.scf.attached import ACCELERATED, Attached, mix_in
+from sw.chem.scf.attached import ACCELERATED, Attached, take_over
 from sw.chem.scf.backend import Backend
 from sw.chem.scf.choice import Choice
 from sw.chem.shells import Basis
@@ -16,24 +16,20 @@ from sw.chem.store import file as store_file
 from sw.chem.team import Team
 
 
-def attach(
-    mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any, **switches: Any
-) -> None:
-    with Team.of(comm).all_or_none():
-        _attach(mf, jk, device, options, threshold, comm, **switches)
+def attach(mf: Any, comm: Any, switches: dict[str, Any], **asked: Any) -> None:
+    """`asked` are arguments of `Choice.of`."""
+    team = Team.of(comm)
+    with team.all_or_none():
+        for name, value in switches.items():
+            if not isinstance(value, bool | np.bool_):
+                raise ErigenError(f"{name} must be True or False, not {value!r}")
+        if comm is not None and asked["jk"] == "store":
+            raise ErigenError("a script can spread only direct mode over ranks: leave out jk='store', or use sw.run")
+        prefers_direct = comm is not None or (asked["device"] == "model" and not asked["options"])
+        _attach(mf, replace(Choice.of(team=team, prefers_direct=prefers_direct, **asked), **switches))
 
 
-def _attach(
-    mf: Any, jk: str, device: str, options: dict[str, Any], threshold: float | None, comm: Any, **switches: Any
-) -> None:
-    for name, value in switches.items():
-        if not isinstance(value, bool | np.bool_):
-            raise ErigenError(f"{name} must be True or False, not {value!r}")
-    if comm is not None and jk == "store":
-        raise ErigenError("a script can spread only direct mode over ranks: leave out jk='store', or use sw.run")
-    if jk == "auto" and (comm is not None or (device == "model" and not options)):
-        jk = "direct"
-    choice = replace(Choice.of(jk, device, options, threshold, Team.of(comm)), **switches)
+def _attach(mf: Any, choice: Choice) -> None:
     if obstacle := _not_accelerated(mf):
         lib.logger.warn(mf, "erigen: %s, so this object keeps PySCF's own integrals", obstacle)
         return
@@ -44,7 +40,7 @@ def _attach(
     backend = mf._erigen if unchanged else Backend(choice, mf.mol)
     if choice.jk != "direct":
         backend.choice.open_source()  # a missing card is better found now
-    mix_in(mf, backend)
+    take_over(mf, backend)
 
 
 def save_integrals(mf: Any, path: Path) -> None:
@@ -64,7 +60,7 @@ def load_integrals(mf: Any, path: Path) -> None:
     choice = Choice.of("auto", earlier.engine.device, store.options)
     backend = Backend(replace(choice, quadrature=earlier.quadrature, cheap_steps=earlier.cheap_steps), mf.mol)
     backend.store = store
-    mix_in(mf, backend)
+    take_over(mf, backend)
 
 
 def _not_accelerated(mf: Any) -> str | None:
@@ -72,7 +68,7 @@ def _not_accelerated(mf: Any) -> str | None:
         raise ErigenError(f"expected a PySCF mean-field object such as scf.RHF(mol), not {type(mf).__name__}")
     if hasattr(mf.mol, "lattice_vectors"):
         return "periodic cells are not accelerated"
-    if mf._eri is not None and not mf.mol.nbas:
+    if not mf.mol.nbas and (vars(mf).get("_eri") is not None or mf.mol._built):
         return "a model Hamiltonian has no basis functions"
     if not isinstance(mf, ACCELERATED):
         return f"{type(mf).__name__} is not accelerated"

@@ -53,6 +53,8 @@ def shell_gradient(
     if not matrices.any():
         return np.zeros((len(tables.blocks.shells), 3))
     exact, unit = scaled_build(tables, matrices, threshold, repulsion.omega)
+    if not float64_from:
+        return signed(_by_shell(tables, run_in_float64(tables, exact))).astype(float) * (unit * repulsion.sign)
     ceiling = product_level(float64_from / _largest(matrices) ** 2)
     with np.errstate(under="ignore"):
         rounded = flushed(exact.densities.astype(np.float32))

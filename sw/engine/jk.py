@@ -40,7 +40,7 @@ def engine_digest(
     ceiling: float = math.inf,
     run_in_float64: Run | None = None,
 ) -> Digest:
-    """Quartets from `ceiling` up go to `run_in_float64`, or are left out without it.
+    """Quartets from `ceiling` up go to `run_in_float64`, or are left out without it. At 0, `run` is not called.
 
     Uncontracting splits a large term into about splitting⁴ small ones, whose float32 errors would add up to the same.
     So where there is a ceiling, they count as that much larger.
@@ -60,7 +60,7 @@ def engine_digest(
         if not inside.any():  # it lay on shells beyond the engine
             return
         build, unit = scaled_build(molecule.tables, kind, inside, threshold, omega, ceiling, emphasis)
-        whole = run(molecule.tables, build)
+        whole = run(molecule.tables, build) if ceiling else np.broadcast_to(np.int64(0), build.densities.shape)
         if run_in_float64 and ceiling < math.inf:
             whole = whole + run_in_float64(molecule.tables, above_the_ceiling(build, inside / unit))
         for matrix, target in zip(sorted({kind.sum_matrix(port) for port in kind.ports}), targets, strict=True):

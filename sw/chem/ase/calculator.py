@@ -34,7 +34,7 @@ class Erigen(Calculator):
 
     `atoms.calc = Erigen(method="pbe0-d3bj", basis="6-31g*")`. The parameters are:
 
-    method, dispersion, basis, cartesian, device, threshold, max_cycles
+    method, dispersion, basis, cartesian, device, precision, threshold, max_cycles
         As the options of `erigen run`. Only `basis` is required.
     charge, spin
         The net charge and the unpaired electrons. The defaults are the sums of the atoms' initial charges and
@@ -125,7 +125,9 @@ class Erigen(Calculator):
         mf = self._method.mean_field(mol, self._customised)
         for note in self._method.notes:
             lib.logger.note(mf, "erigen: %s", note)
-        settings = {name: self.parameters[name] for name in ("device", "threshold", "quadrature", "cheap_steps")}
+        settings = {
+            name: self.parameters[name] for name in ("device", "precision", "threshold", "quadrature", "cheap_steps")
+        }
         return attach(mf, jk="direct", **settings).as_scanner()
 
     def _customised(self, mf: Any) -> Any:

@@ -45,6 +45,7 @@ _PARAMETERS: dict[str, tuple[_Kind, Any]] = {
     "charge": (_whole("a whole number"), None),
     "spin": (_whole("the number of unpaired electrons", least=0), None),
     "device": (_NAME, "model"),
+    "precision": (_NAME, "auto"),
     "threshold": (_FRACTION, None),
     "quadrature": (_SWITCH, True),
     "cheap_steps": (_SWITCH, True),

@@ -14,6 +14,8 @@ from sw.chem.cheap.fitted import Fit, FittedChanges, is_compiled
 from sw.chem.cheap.worth import objection_to_a_fit
 from sw.chem.direct.progress import Display
 from sw.chem.mixins import temporarily
+from sw.chem.scf import tensor
+from sw.chem.scf.tensor import Outlook
 from sw.chem.xc.numint import Quadrature, replacing_in_numint
 
 LEAST_FUNCTIONS = 80  # a smaller molecule is quick as it is, and keeps to PySCF's path
@@ -52,7 +54,8 @@ class StandIns:
     def _in_place(self, is_cheap: bool) -> Iterator[None]:
         for term in self._terms.values():
             term.is_cheap = is_cheap
-        with replacing_in_numint(self._mf, **self._terms):
+        outlook = Outlook.FEW if self._fitted else Outlook.MANY
+        with replacing_in_numint(self._mf, **self._terms), temporarily(self._mf, _erigen_outlook=outlook):
             yield
 
 
@@ -85,6 +88,8 @@ def _is_pyscfs(method: Any) -> bool:
 def _auxiliary_molecule(mf: Any) -> Any:
     """None where J and K are better built exactly. A card or a team of ranks is faster than a fit on this CPU."""
     if not mf._erigen.engine.is_this_cpu_alone or vars(mf).get("with_df"):
+        return None
+    if mf._erigen.choice.allows_the_tensor and (tensor.is_at_hand(mf) or tensor.is_preferred(mf, mf._erigen.direct)):
         return None
     auxiliary = auxiliary_molecule(mf._erigen.mol)
     if objection := objection_to_a_fit(mf, auxiliary):

@@ -61,7 +61,7 @@ class Direct:
         log: Log,
         float64_from: float = math.inf,
     ) -> JK:
-        """Quartets whose bound times the density reaches `float64_from` are computed on the host."""
+        """Quartets whose bound times the density reaches `float64_from` are computed on the host. With 0, all are."""
         parts = []
         if not self._for_libcint.all():
             self._require_room_in_the_engine(math.prod(np.shape(dm)[:-2]))
@@ -92,6 +92,7 @@ class Direct:
     def _on_the_engine(self, engine: Engine, omega: float, log: Log, float64_from: float) -> Digest:
         if omega >= 0:
             return self._partitioned(engine, omega, float64_from, self.host_share)
+        is_all_float64 = float64_from == 0
 
         def difference(for_j: Doubles, for_k: Doubles, limit: float, share: HostShare) -> tuple[Doubles, Doubles]:
             full, long_range = (self._partitioned(engine, each, limit, share)(for_j, for_k) for each in (0.0, -omega))
@@ -101,7 +102,7 @@ class Direct:
             sums, before = difference(for_j, for_k, float64_from, self.host_share)
             after = np.abs(sums).max(axis=(1, 2))
             spoilt = (before > _CANCELLATION * after) & (_FLOAT32_ROUNDING * before > 10 * engine.threshold)
-            if not spoilt.any():
+            if is_all_float64 or not spoilt.any():
                 return sums
             share = HostShare()
             sums, _ = difference(for_j, for_k, min(float64_from, _LARGE_TERM * after[spoilt].min()), share)
@@ -112,7 +113,8 @@ class Direct:
 
     def _partitioned(self, engine: Engine, omega: float, float64_from: float, share: HostShare) -> Digest:
         def run_on_host(tables: Tables, build: Build) -> Sums:
-            share.count(tables, build)
+            if float64_from:
+                share.count(tables, build)
             if 2 * tables.chunk_level.max() + build.largest_weight < build.floor:
                 return np.zeros((), np.int64)  # as in the late iterations of an SCF
             return engine.run_on_host(tables, build)

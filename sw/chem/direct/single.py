@@ -16,17 +16,28 @@ from sw.chem.team import Team
 from sw.densities import JK, in_batches
 from sw.engine.matrices import bounded_omega
 
+_FLOAT64_FROM = {"float32": math.inf, "float64": 0.0}
 _REMEMBERED = 4  # geometries whose pair tables are kept
 
 _recent: dict[bytes, tuple[Direct, set[str]]] = {}  # each with what has been logged, the latest last
 
 
 def get_jk(
-    mol: Any, dm: ArrayLike, hermi: Any, with_j: bool, with_k: bool, omega: Any, comm: Any, **settings: Any
+    mol: Any,
+    dm: ArrayLike,
+    hermi: Any,
+    with_j: bool,
+    with_k: bool,
+    omega: Any,
+    comm: Any,
+    precision: Any,
+    **settings: Any,
 ) -> JK:
     if not isinstance(hermi, Integral):
         raise ErigenError(f"the third argument is PySCF's hermi, not {hermi!r}: give the device as device=...")
     with (team := Team.of(comm)).all_or_none():
+        if not (isinstance(precision, str) and precision in _FLOAT64_FROM):
+            raise ErigenError(f"the precision of a single build must be 'float32' or 'float64', not {precision!r}")
         require_molecule(mol)
         engine, omega = Engine(team=team, **settings), operator_of(mol, omega)
         key = fingerprint(mol)
@@ -44,7 +55,7 @@ def get_jk(
     engine.team.require_same(key, dm)
 
     def build(densities: ArrayLike) -> JK:
-        return direct.jk(engine, densities, with_j, with_k, omega, log)
+        return direct.jk(engine, densities, with_j, with_k, omega, log, _FLOAT64_FROM[precision])
 
     return engine.team.together(lambda: in_batches(build, dm, direct.n_functions))
 

@@ -1,5 +1,6 @@
 """PySCF's gradient objects, with the two-electron part from the engine and the quadrature from our grid code."""
 
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -100,11 +101,28 @@ def with_engine(gradients: Any) -> Any:
     return gradients
 
 
+@cache
+def catch_direct_construction() -> None:
+    """`pyscf.grad.RHF(mf)` never asks `mf`, so its constructor must. For any other object it does what it did."""
+    pyscfs = rhf.GradientsBase.__init__
+
+    @wraps(pyscfs)
+    def construct(self: Any, method: Any, *args: Any, **kwargs: Any) -> None:
+        pyscfs(self, method, *args, **kwargs)
+        if isinstance(method, scf.hf.SCF) and "_erigen" in vars(method):
+            with_engine(self)
+
+    rhf.GradientsBase.__init__ = construct
+
+
 @timing.part("forces: the host's work")
 def _two_electron(gradients: Any, backend: Any, dm: Doubles) -> Doubles:
-    mol, engine = gradients.mol, backend.engine
-    lib.logger.info(gradients, "erigen: the two-electron gradient came from the device %s", engine.device)
-    return two_electron_gradient(backend.direct.molecule, engine, mol.natm, dm, interactions_of(gradients.base, mol))
+    mol, mf = gradients.mol, gradients.base
+    in_float64 = backend.precision.is_all_float64(backend.job(mf))
+    engine = backend.float64_engine(mf) if in_float64 else backend.engine
+    source = "the engine's programs in float64 on the host" if in_float64 else f"the device {engine.device}"
+    lib.logger.info(gradients, "erigen: the two-electron gradient came from %s", source)
+    return two_electron_gradient(backend.direct.molecule, engine, mol.natm, dm, interactions_of(mf, mol), in_float64)
 
 
 def _obstacle(gradients: Any, backend: Any, dm: Any) -> str | None:

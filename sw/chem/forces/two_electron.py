@@ -10,7 +10,7 @@ from pyscf import scf
 
 from hw.errors import ErigenError
 from sw.chem.direct.engine import Engine
-from sw.engine.forces import Repulsion, shell_gradient
+from sw.engine.forces import FLOAT64_FROM, Repulsion, shell_gradient
 from sw.engine.matrices import bounded_omega
 from sw.engine.molecule import Molecule
 from sw.rys import Doubles
@@ -38,16 +38,21 @@ def interactions_of(mf: Any, mol: Any) -> list[Interaction]:
 
 
 def two_electron_gradient(
-    molecule: Molecule, engine: Engine, n_atoms: int, dm: Doubles, interactions: list[Interaction]
+    molecule: Molecule,
+    engine: Engine,
+    n_atoms: int,
+    dm: Doubles,
+    interactions: list[Interaction],
+    in_float64: bool = False,
 ) -> Doubles:
     """[atom, 3] in hartree/bohr. `dm` is the density of both spins together, or of each spin."""
     if not np.isfinite(dm).all():
         raise ErigenError("the density holds an infinity or a NaN, so it has no gradient")
     gradient = np.zeros((n_atoms, 3))
     atoms = molecule.tables.blocks.atoms
-    threshold = _TIGHTER * engine.threshold
+    limits = _TIGHTER * engine.threshold, 0.0 if in_float64 else FLOAT64_FROM
     for repulsion in repulsions(dm, interactions):
-        np.add.at(gradient, atoms, shell_gradient(molecule, engine.run, engine.run_on_host, repulsion, threshold))
+        np.add.at(gradient, atoms, shell_gradient(molecule, engine.run, engine.run_on_host, repulsion, *limits))
     return gradient
 
 

@@ -8,6 +8,7 @@ small difference, and never A. PySCF takes the energy from the matrices, so they
 differs from 1 by about the relative error of the integrals.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -30,12 +31,21 @@ class Anchor:
     k: Stack | None
     coulomb: float  # D·J of the sum of the densities, which in an SCF are the two spins
     exchange: Doubles  # D·K of each density
-    steps: int = 0  # increments since the atoms
+    steps: int = 0  # increments since the atoms, or since nothing
+    drift: float = math.inf  # the sum of the coarse steps' largest elements, if all else was built in float64
+
+    @classmethod
+    def of_nothing(cls, like: Stack, with_j: bool, with_k: bool) -> "Anchor":
+        zeros = np.broadcast_to(0.0, like.shape)
+        return cls(zeros, zeros if with_j else None, zeros if with_k else None, 0.0, np.zeros(len(like)), drift=0.0)
+
+    def largest_change(self, densities: Stack) -> float:
+        return float(np.abs(densities - self.densities).max(initial=0))
 
     def distance(self, densities: Stack) -> float:
         return float(np.linalg.norm(densities - self.densities))
 
-    def moved_to(self, densities: Stack, build: Callable[[Stack], JK]) -> "Anchor":
+    def moved_to(self, densities: Stack, build: Callable[[Stack], JK], is_exact: bool = False) -> "Anchor":
         step = densities - self.densities
         j, k = build(step)
         coulomb, exchange = self.coulomb, self.exchange
@@ -45,7 +55,8 @@ class Anchor:
         if k is not None and self.k is not None:
             exchange = exchange + _dots(step, 2 * self.k + k)
             k = self.k + k
-        return Anchor(densities, j, k, coulomb, exchange, self.steps + 1)
+        drift = self.drift if is_exact else self.drift + self.largest_change(densities)
+        return Anchor(densities, j, k, coulomb, exchange, self.steps + 1, drift)
 
     def matrices(self) -> JK:
         """New arrays, whose products with the densities are `coulomb` and `exchange`."""
@@ -65,7 +76,7 @@ class Anchor:
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """The atoms' density, with J and K in float64."""
+    """The atoms' density, with J and K. Where they decide a result, their large terms are from float64."""
 
     density: Doubles
     j: Doubles

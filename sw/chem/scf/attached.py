@@ -1,5 +1,6 @@
 """The classes that `sw.attach` mixes into a mean-field object, as PySCF does for density fitting."""
 
+import sys
 from abc import ABCMeta
 from functools import partial
 from importlib import import_module
@@ -7,7 +8,6 @@ from typing import Any
 
 from pyscf import lib, scf
 
-from hw.errors import ErigenError
 from sw.chem import dependence, mixins, timing
 from sw.chem.blas import one_thread_if_small
 from sw.chem.direct.single import operator_of
@@ -15,14 +15,15 @@ from sw.chem.scf import solver
 from sw.chem.scf.backend import Backend, StandIn
 from sw.chem.scf.choice import Choice
 from sw.chem.scf.guess import Trail
+from sw.chem.scf.tensor import Outlook, Tensor, is_at_hand, is_of_the_molecule
+from sw.chem.shells import fingerprint
 from sw.chem.xc.grids import built_quickly
 from sw.chem.xc.numint import Quadrature, is_compiled, with_quadrature
 from sw.densities import JK
 
 ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_jk` ours replaces
-ERI_IGNORED = "erigen ignores mf._eri: J and K come from its own integrals, and mf.undo_erigen() goes back to PySCF's"
 
-_FULL_TENSOR = "sw.int2e(mol) returns the full tensor, and ao2mo.kernel(mol, orbitals) works without one"
+_ONLY_ASK = ("pyscf.scf.", "pyscf.dft.", "pyscf.soscf.")  # whether there is a tensor, and do well without
 _blank = mixins._blank  # pickles of earlier releases name it here
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ", "cycles", "scf_summary")
 
@@ -40,15 +41,21 @@ class Integrals:
         omega: float | None = None,
     ) -> JK:
         """As PySCF's, except that the densities themselves tell their symmetry, not `hermi`."""
-        require_no_tensor(self)
-        if self._eri is not None:
-            lib.logger.warn(self, ERI_IGNORED)
+        if has_own_hamiltonian(self):
+            return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
         mol = self.mol if mol is None else mol
         backend = self._erigen = self._erigen.at(mol)
         team, self._erigen_served = backend.choice.engine.team, True
         iterating, stand_in = self._erigen_iterating, self._erigen_stand_in if self._erigen_iterating else None
 
         def spatial(_: Any, dm: Any, hermi: int, with_j: bool, with_k: bool, omega: float) -> JK:
+            tensor = _tensor_for(self, omega)
+            if (
+                tensor
+                and backend.choice.allows_the_tensor
+                and tensor.serves(self, backend.direct, self._erigen_outlook)
+            ):
+                return tensor.get_jk(dm, with_j, with_k)
             team.require_same(backend.key, dm)
             return team.together(lambda: backend.get_jk(self, dm, with_j, with_k, omega, iterating, stand_in))
 
@@ -74,6 +81,8 @@ class Attached(metaclass=_PlacesIntegrals):
     _erigen_iterating = False  # true within `get_veff`
     _erigen_served = False
     _erigen_stand_in: StandIn | None = None  # for J and K, during cheap steps
+    _erigen_outlook = Outlook.UNKNOWN
+    _erigen_tensor: Tensor | None = None  # from the build on at which PySCF would have computed it
     _erigen_trail = Trail()
     _erigen_count_build = staticmethod(lambda: None)  # for the progress of a running SCF
 
@@ -83,10 +92,30 @@ class Attached(metaclass=_PlacesIntegrals):
         if "_erigen" not in vars(self):
             mix_in(self, Backend(Choice.of("direct", "model", {}), vars(self)["mol"]))
 
+    @property
+    def _eri(self: Any) -> Any:
+        """What the user put there, or else what PySCF would have: that is computed only now, if J and K did without."""
+        tensor = self._erigen_tensor
+        if has_own_hamiltonian(self) or not (tensor and tensor.is_at(fingerprint(self.mol))):
+            return vars(self).get("_eri")
+        reader = sys._getframe(1).f_globals.get("__name__", "")
+        return tensor.values if reader.startswith(_ONLY_ASK) else tensor.if_pyscf_had_it(self)
+
+    @_eri.setter
+    def _eri(self: Any, values: Any) -> None:
+        inner = getattr(vars(self).get("_scf"), "_erigen_tensor", None)
+        is_inners = inner and values is inner.values  # as the second-order solver hands it on
+        vars(self)["_eri"], self._erigen_tensor = (None, inner) if is_inners else (values, None)
+
+    def to_gpu(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return self.undo_erigen().to_gpu(*args, **kwargs)
+
     def undo_erigen(self: Any) -> Any:
         """A copy of this object that uses PySCF's own integrals."""
         plain = mixins.unmixed(self, Attached)
         plain._opt = {None: None}
+        if is_at_hand(self):
+            plain._eri = self._erigen_tensor.values
         _use_pyscfs_quadrature(plain)
         if isinstance(inner := vars(plain).get("_scf"), Attached):
             plain._scf = inner.undo_erigen()
@@ -129,15 +158,20 @@ class Attached(metaclass=_PlacesIntegrals):
     def dump_flags(self: Any, verbose: Any = None) -> Any:
         super().dump_flags(verbose)  # type: ignore[misc]
         log, choice = lib.logger.new_logger(self, verbose), self._erigen.choice
-        settings = f"threshold {choice.engine.threshold:g}" if choice.jk == "direct" else choice.options
+        settings = (
+            f"threshold {choice.engine.threshold:g}, precision {choice.precision}"
+            if choice.jk == "direct"
+            else choice.options
+        )
         log.info("J and K from erigen: jk = %s, device %s, %s", choice.jk, choice.engine.device, settings)
         log.info("Hessians and post-SCF methods use PySCF's own integrals")
-        log.info("mf._eri stays empty: %s", _FULL_TENSOR)
         return self
 
     def scf(self: Any, *args: Any, **kwargs: Any) -> Any:
         """With several ranks, only the first iterates: the others could round their way to another decision."""
         by_pyscf = super().scf  # type: ignore[misc]
+        if has_own_hamiltonian(self):
+            return by_pyscf(*args, **kwargs)
         is_plain = mixins.without(Attached, self, "scf") is scf.hf.SCF.scf and kwargs.keys() <= {"dm0"}
         solve = partial(solver.solve, self, by_pyscf) if is_plain else by_pyscf
 
@@ -156,7 +190,9 @@ class Attached(metaclass=_PlacesIntegrals):
 
     def _finalize(self: Any) -> Any:
         backend = self._erigen
-        if not vars(self).get("_scf", self)._erigen_served and self.mol.nelectron > 1:
+        if has_own_hamiltonian(self):
+            lib.logger.note(self, "erigen: J and K did not come from erigen, because mf._eri was set")
+        elif not vars(self).get("_scf", self)._erigen_served and self.mol.nelectron > 1:
             cause = "density fitting or its like" if vars(self).get("with_df") else "a get_jk or get_veff of its own"
             lib.logger.note(self, "erigen: J and K did not come from erigen, because this object has %s", cause)
         elif backend.store and not backend.engine:
@@ -181,7 +217,9 @@ class Attached(metaclass=_PlacesIntegrals):
 
     def _transfer_attrs_(self: Any, dst: Any) -> Any:
         """`to_ks` and `to_hf` build a new object, which would go back to PySCF's integrals unnoticed."""
-        return mix_in(super()._transfer_attrs_(dst), self._erigen)  # type: ignore[misc]
+        dst = mix_in(super()._transfer_attrs_(dst), self._erigen)  # type: ignore[misc]
+        dst._erigen_tensor = self._erigen_tensor
+        return dst
 
     def __reduce_ex__(self: Any, protocol: Any) -> Any:
         return mixins.reduced(self, self.__getstate__())
@@ -192,13 +230,35 @@ def _gradients() -> Any:
     return import_module("sw.chem.forces.gradients")
 
 
+def has_own_hamiltonian(mf: Any) -> bool:
+    return vars(mf).get("_eri") is not None
+
+
+def _tensor_for(mf: Any, omega: float) -> Tensor | None:
+    """That of the object's own molecule, if a build at the backend's geometry with this operator could use it."""
+    key, tensor = mf._erigen.key, mf._erigen_tensor
+    if not (tensor and tensor.is_at(key)):
+        if omega != operator_of(mf.mol, None) or key != fingerprint(mf.mol):
+            return None
+        tensor = mf._erigen_tensor = Tensor(mf.mol)
+    return tensor if tensor.has_operator(omega) else None
+
+
+def take_over(mf: Any, backend: Backend) -> Any:
+    """Attaches an object that may have run before, and so may hold PySCF's tensor in `mf._eri`."""
+    for each in (mf, vars(mf).get("_scf")):
+        if each is None or isinstance(each, Attached) or each._eri is None or each.mo_coeff is None:
+            continue
+        if backend.choice.allows_the_tensor or is_of_the_molecule(each._eri, each.mol):
+            each._erigen_tensor, each._eri = Tensor(each.mol, each._eri), None
+    return mix_in(mf, backend)
+
+
 def mix_in(mf: Any, backend: Backend) -> Any:
-    require_no_tensor(mf)
     if not isinstance(mf, Attached):
         lib.set_class(mf, (Attached, type(mf)))
-    if mf._eri is not None and mf.mo_coeff is None:  # no earlier SCF left it there, so the user did
-        lib.logger.warn(mf, ERI_IGNORED)
-    mf._erigen, mf._eri = backend, None
+    mf._erigen = backend
+    _gradients().catch_direct_construction()
     choose_quadrature(mf)
     if isinstance(inner := vars(mf).get("_scf"), scf.hf.SCF):  # the second-order solver wraps another object
         mix_in(inner, backend)
@@ -218,11 +278,3 @@ def choose_quadrature(mf: Any) -> None:
 def _use_pyscfs_quadrature(mf: Any) -> None:
     if isinstance(vars(mf).get("_numint"), Quadrature):
         mf._numint = mf._numint.without_quadrature()
-
-
-def require_no_tensor(mf: Any) -> None:
-    if mf.mol.incore_anyway:
-        raise ErigenError(
-            f"mol.incore_anyway asks for mf._eri, which erigen never forms. Leave it unset: {_FULL_TENSOR}. "
-            "Or go back to PySCF's integrals with mf.undo_erigen()"
-        )

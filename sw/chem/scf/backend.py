@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -19,6 +19,8 @@ from sw.chem.memory import NoRoom, require_room_for_scf, size_text
 from sw.chem.scf.anchors import Anchor, Atoms, Stack
 from sw.chem.scf.atoms import atomic_density
 from sw.chem.scf.choice import Choice
+from sw.chem.scf.increments import Increments, Request
+from sw.chem.scf.precision import PRECISIONS, Job, Precision, float64_threshold
 from sw.chem.shells import Basis, beyond_the_kernels, fingerprint, require_molecule, snapshot
 from sw.chem.store.store import Store, require_room
 from sw.densities import JK, coulomb_and_exchange, density_stack, in_batches
@@ -29,8 +31,7 @@ StandIn = Callable[[Stack, Anchor, float], JK]  # roughly, the change from the a
 _ATOMS_THRESHOLD = 1e-2  # of the usual one: what the atoms' build leaves out has one sign, and meets the whole density
 _ATOMS_FLOAT64_FROM = 3e-3
 _FLOAT64_FROM = 0.03  # bonds and atoms nearly cancel in a difference, so the rounding of its largest terms would show
-_MOST_INCREMENTS = 40  # then a build starts from the atoms again, so what screening leaves out cannot pile up
-_SETTLED = 1e-5  # but not once the density moves less than this: the jump would undo a tight convergence
+_ROUGH_THRESHOLD = 1e-8  # for the atoms, where they only steer the cheap steps
 _LARGEST_SKIPPED = 1e-4  # of a step's largest element: a step that screening swallows would stall the iterations
 
 
@@ -44,8 +45,7 @@ class Backend:
         self.notes: list[str] = []  # what has been logged
         self._family = WeakValueDictionary() if family is None else family  # the geometries that copies are at
         self._family[self.key] = self
-        self._atoms: dict[float, Atoms] = {}  # by omega
-        self._latest: dict[tuple[Any, ...], Anchor] = {}
+        self._increments = Increments()
 
     def __reduce__(self) -> tuple[type, tuple[Choice, Any]]:
         return Backend, (self.choice, self.mol)  # all else can be computed again
@@ -72,6 +72,23 @@ class Backend:
     def overlap(self) -> dependence.Overlap:
         return dependence.Overlap(self.mol)
 
+    @property
+    def precision(self) -> Precision:
+        """A store that was asked for keeps its own errors, which are what one studies it for."""
+        return PRECISIONS[self.choice.precision if self.engine or self.choice.jk_was_left_open else "float32"]
+
+    def job(self, mf: Any) -> Job:
+        is_on_the_model = self.engine is not None and self.engine.device == "model"
+        return Job.of(mf, is_on_the_model, is_on_the_model and self.overlap.float64_from() < math.inf)
+
+    def float64_engine(self, mf: Any) -> Engine:
+        """With the threshold for a build that is all in float64."""
+        engine = self.choice.engine
+        if engine.device != "model":
+            self.note(mf, f"the builds that decide the result run in float64 on the host, not on {engine.device}")
+        is_all_float64 = self.precision.is_all_float64(self.job(mf))
+        return replace(engine, threshold=float64_threshold(engine.threshold, is_all_float64))
+
     def note(self, mf: Any, line: str) -> None:
         """Each cause, which is the part before a colon, is logged once."""
         if not any(said.partition(":")[0] == line.partition(":")[0] for said in self.notes):
@@ -79,7 +96,7 @@ class Backend:
             lib.logger.note(mf, "erigen: %s", line)
 
     def note_host_share(self, mf: Any) -> None:
-        if not self.engine:
+        if not self.engine or not self.direct.host_share.in_all:
             return
         share = f"{self.direct.host_share} went to float64 on the host"
         if self.overlap.float64_from() < math.inf:
@@ -88,7 +105,7 @@ class Backend:
             lib.logger.info(mf, "erigen: %s", share)
 
     def forget_iterations(self) -> None:
-        self._latest.clear()
+        self._increments.forget_cycles()
 
     def choose(self, mf: Any, require_room_for_store: Callable[[Basis], None] | None = None) -> None:
         """Go direct if the store cannot serve, before any integral is computed."""
@@ -135,38 +152,32 @@ class Backend:
 
         A `stand_in` supplies the change since the latest build, and leaves no trace.
         """
-        with timing.part("J and K: the host's work"):
-            return in_batches(
-                lambda some: self._anchored(mf, some, with_j, with_k, omega, iterating, stand_in), dm, self.mol.nao_nr()
-            )
 
-    def _anchored(
-        self,
-        mf: Any,
-        dm: ArrayLike,
-        with_j: bool,
-        with_k: bool,
-        omega: float,
-        iterating: bool,
-        stand_in: StandIn | None,
-    ) -> JK:
-        densities = density_stack(dm, self.mol.nao_nr())
-        self._prepare(mf, densities if iterating else densities[:0])
-        anchor = self._atoms_for(mf, omega, with_k).anchor_for(densities, with_j, with_k)
-        kind = omega, with_j, with_k, densities.shape, densities.dtype
-        latest = self._latest.get(kind) if iterating else None
-        if latest:
-            reach = anchor.distance(densities) if latest.steps < _MOST_INCREMENTS else _SETTLED
-            anchor = latest if latest.distance(densities) < reach else anchor
+        def build(some: ArrayLike) -> JK:
+            request = Request(density_stack(some, self.mol.nao_nr()), with_j, with_k, omega, iterating)
+            j, k = (None if each is None else each.reshape(np.shape(some)) for each in self._jk(mf, request, stand_in))
+            return j, k
+
+        with timing.part("J and K: the host's work"):
+            return in_batches(build, dm, self.mol.nao_nr())
+
+    def _jk(self, mf: Any, request: Request, stand_in: StandIn | None) -> JK:
+        densities = request.densities
+        self._prepare(mf, densities if request.is_cycle else densities[:0])
+        job, precision, increments = self.job(mf), self.precision, self._increments
+        in_float64 = precision.takes_float64(job, increments.step(request))
         if stand_in and not np.iscomplexobj(densities):
-            matrices = anchor.matrices_with(stand_in(densities, anchor, omega))
+            anchor = increments.rough_anchor(request, partial(self._atoms, mf, request, only_steer=in_float64))
+            return anchor.matrices_with(stand_in(densities, anchor, request.omega))
+        if not request.is_cycle and (in_float64 or precision.is_all_float64(job)):
+            return self._in_float64(mf, request, densities)
+        if in_float64:
+            anchor = increments.exact_anchor(request).moved_to(densities, partial(self._in_float64, mf, request), True)
         else:
-            anchor = anchor.moved_to(densities, lambda step: self._coarse(mf, step, with_j, with_k, omega))
-            if iterating and (self.engine or omega):  # the store's sums are float64, so increments would gain nothing
-                self._latest[kind] = anchor
-            matrices = anchor.matrices()
-        j, k = (None if matrix is None else matrix.reshape(np.shape(dm)) for matrix in matrices)
-        return j, k
+            anchor = increments.rough_anchor(request, partial(self._atoms, mf, request, only_steer=False))
+            anchor = anchor.moved_to(densities, partial(self._coarse, mf, request))
+        increments.remember(request, anchor)
+        return anchor.matrices()
 
     def _prepare(self, mf: Any, scf_densities: Stack) -> None:
         self.choose(mf)
@@ -185,38 +196,36 @@ class Backend:
         lib.logger.info(mf, "erigen: %d integrals in %s", store.n_integrals, size_text(store.n_bytes))
         return store
 
-    def _coarse(self, mf: Any, step: Stack, with_j: bool, with_k: bool, omega: float) -> JK:
-        if not self.engine and not omega:
-            return coulomb_and_exchange(self.store.digest, step, self.mol.nao_nr(), with_j, with_k)
+    def _in_float64(self, mf: Any, request: Request, step: Stack) -> JK:
+        return self._direct(mf, request._replace(densities=step), self.float64_engine(mf), 0.0)
+
+    def _coarse(self, mf: Any, request: Request, step: Stack) -> JK:
+        if not self.engine and not request.omega:
+            return coulomb_and_exchange(self.store.digest, step, self.mol.nao_nr(), request.with_j, request.with_k)
         if not self.engine:
             self.note(mf, "the store holds no range-separated integrals: they come from the engine's model on the host")
-        return self._direct(mf, step, with_j, with_k, omega, 1.0, _FLOAT64_FROM)
+        return self._direct(mf, request._replace(densities=step), self.engine or self.choice.host_engine, _FLOAT64_FROM)
 
-    def _direct(
-        self, mf: Any, dm: Stack, with_j: bool, with_k: bool, omega: float, tighter: float, float64_from: float
-    ) -> JK:
-        engine = self.engine or self.choice.host_engine
-        threshold = min(engine.threshold * tighter, self.overlap.largest_threshold())
-        threshold = min(threshold, _LARGEST_SKIPPED * float(np.abs(dm).max(initial=0)))
+    def _direct(self, mf: Any, request: Request, engine: Engine, float64_from: float) -> JK:
+        densities, with_j, with_k, omega, _ = request
+        threshold = min(engine.threshold, self.overlap.largest_threshold())
+        threshold = min(threshold, _LARGEST_SKIPPED * float(np.abs(densities).max(initial=0)))
         float64_from *= min(1, self.overlap.float64_from() / _FLOAT64_FROM)
         engine = replace(engine, threshold=threshold)
-        return self.direct.jk(engine, dm, with_j, with_k, omega, lambda line: self.note(mf, line), float64_from)
+        return self.direct.jk(engine, densities, with_j, with_k, omega, partial(self.note, mf), float64_from)
 
-    def _atoms_for(self, mf: Any, omega: float, with_k: bool) -> Atoms:
-        if omega not in self._atoms or (with_k and self._atoms[omega].k is None):
-            density = self.atomic_density
-            if self.engine or omega:
-                j, k = self._direct(mf, density, True, with_k, omega, _ATOMS_THRESHOLD, _ATOMS_FLOAT64_FROM)
-            else:
-                settings = self.choice.engine
-                libcint = Libcint(self.mol, omega, _ATOMS_THRESHOLD * settings.threshold, settings.progress)
-                j, k = coulomb_and_exchange(libcint.digest, density, len(density), True, with_k)
-            assert j is not None
-            if len(self._atoms) > 3:  # a scan over omega must not pile them up
-                self._atoms.clear()
-                self.forget_iterations()
-            self._atoms[omega] = Atoms(density, j, k, self.mol.intor_symmetric("int1e_kin") if k is None else k)
-        return self._atoms[omega]
+    def _atoms(self, mf: Any, request: Request, only_steer: bool) -> Atoms:
+        density, engine = self.atomic_density, self.engine or self.choice.host_engine
+        request, threshold = request._replace(densities=density, with_j=True), _ATOMS_THRESHOLD * engine.threshold
+        if only_steer:
+            j, k = self._direct(mf, request, replace(self.choice.host_engine, threshold=_ROUGH_THRESHOLD), math.inf)
+        elif self.engine or request.omega:
+            j, k = self._direct(mf, request, replace(engine, threshold=threshold), _ATOMS_FLOAT64_FROM)
+        else:
+            libcint = Libcint(self.mol, 0.0, threshold, engine.progress)
+            j, k = coulomb_and_exchange(libcint.digest, density, len(density), True, request.with_k)
+        assert j is not None
+        return Atoms(density, j, k, self.mol.intor_symmetric("int1e_kin") if k is None else k)
 
 
 def _range_separation(mf: Any) -> str | None:

@@ -13,6 +13,7 @@ from sw.chem.cheap.stand_ins import StandIns, may_take_cheap_steps
 from sw.chem.direct.progress import counter
 from sw.chem.mixins import temporarily
 from sw.chem.scf.guess import Trail
+from sw.chem.scf.tensor import Outlook
 
 _LEAST_CYCLES = 20  # who allows fewer wants to see plain iterations, from the very density that was given
 _SHARE_FOR_THE_TRAIL = 0.1  # of `max_memory`
@@ -24,7 +25,7 @@ def watched(mf: Any) -> Iterator[None]:
     has_other_signs = mf.callback is not None or mf.verbose >= lib.logger.INFO
     with (
         counter("SCF: Fock matrix", False if has_other_signs else mf._erigen.choice.engine.progress) as count,
-        temporarily(mf, _erigen_count_build=count),
+        temporarily(mf, _erigen_count_build=count, _erigen_outlook=Outlook.MANY),
         timing.logged(mf, "the SCF", "PySCF's loop: orbitals, DIIS and the rest"),
     ):
         yield

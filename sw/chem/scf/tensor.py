@@ -1,0 +1,101 @@
+"""The full tensor of integrals, which PySCF keeps in `mf._eri` if it has the memory.
+
+An attached object computes it when someone reads `mf._eri`, or when J and K come sooner from it than from the engine.
+"""
+
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyscf import lib, scf
+
+from sw.chem import timing
+from sw.chem.direct.builder import Direct
+from sw.chem.direct.libcint import interruptibly
+from sw.chem.shells import fingerprint, is_beyond_the_engine, snapshot
+from sw.densities import JK, density_stack
+
+# In functions. The tensor costs about twelve of the engine's builds in float64.
+_ALWAYS_BELOW = 80  # it takes a fraction of a second, and whatever follows the SCF has it for nothing
+_NEVER_FROM = 130  # a pass over it takes about as long as a build of the engine
+
+
+class Outlook(IntEnum):
+    """How many builds are likely to follow this one. Four of which nothing is known count as one of many."""
+
+    FEW = 0  # in the rounds of cheap steps with a fit
+    UNKNOWN = 1
+    MANY = 4  # in any other SCF
+
+
+class Tensor:
+    """For one geometry and operator. Copies of an object share it, until one of them moves or is reset."""
+
+    def __init__(self, mol: Any, values: Any = None) -> None:
+        self._mol, self._omega, self._key = snapshot(mol), mol.omega, fingerprint(mol)
+        self.values = values
+        self._builds_without = 0
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(None), ()  # as PySCF pickles `mf._eri`
+
+    def is_at(self, key: bytes) -> bool:
+        return key == self._key
+
+    def has_operator(self, omega: float) -> bool:
+        return omega == self._omega
+
+    def if_pyscf_had_it(self, mf: Any) -> Any:
+        if self.values is None and (mf.mol.incore_anyway or mf._is_mem_enough()):
+            self.values = computed(self._mol, self._omega)
+        return self.values
+
+    def serves(self, mf: Any, direct: Direct, outlook: Outlook) -> bool:
+        """Counts a build, and says whether it comes from the tensor, which is then at hand."""
+        self._builds_without += outlook
+        if self.values is None and is_preferred(mf, direct, self._builds_without):
+            lib.logger.info(mf, "erigen: J and K come from PySCF's tensor of integrals, which is faster here")
+            self.values = computed(self._mol, self._omega)
+        return self.values is not None
+
+    @timing.part("J and K from PySCF's tensor")
+    def get_jk(self, dm: ArrayLike, with_j: bool, with_k: bool) -> JK:
+        densities = density_stack(dm, self._mol.nao_nr())
+        hermi = int(np.array_equal(densities, densities.swapaxes(1, 2)))
+        matrices = scf.hf.dot_eri_dm(self.values, densities, hermi, with_j, with_k)
+        j, k = (
+            matrix.reshape(np.shape(dm)) if wanted else None
+            for matrix, wanted in zip(matrices, (with_j, with_k), strict=True)
+        )
+        return j, k
+
+
+def is_at_hand(mf: Any) -> bool:
+    tensor = mf._erigen_tensor
+    return bool(tensor and tensor.values is not None and tensor.is_at(fingerprint(mf.mol)))
+
+
+def is_preferred(mf: Any, direct: Direct, builds: int = 0) -> bool:
+    """Shells above f cost libcint's time in any case, and an uncontracted basis makes each build of the engine dear."""
+    if mf.mol.incore_anyway or not mf._is_mem_enough():
+        return bool(mf.mol.incore_anyway)
+    functions = direct.n_functions
+    if functions < _ALWAYS_BELOW or (functions < _NEVER_FROM and builds >= Outlook.MANY):
+        return True
+    return bool(is_beyond_the_engine(direct.mol).any() or direct.molecule.splitting.max() > 1)
+
+
+@timing.part("PySCF's tensor of integrals")
+def computed(mol: Any, omega: float) -> Any:
+    mol = snapshot(mol)
+    mol.omega = omega
+    return interruptibly(partial(mol.intor, "int2e", aosym="s8"))
+
+
+def is_of_the_molecule(values: Any, mol: Any) -> bool:
+    """Or else someone has put a Hamiltonian of their own in its place."""
+    pairs = mol.nao_nr() * (mol.nao_nr() + 1) // 2
+    has_the_shape = np.shape(values) == (pairs * (pairs + 1) // 2,)
+    return has_the_shape and np.array_equal(values, computed(mol, mol.omega))
