@@ -44,7 +44,7 @@ class TimedEngine(Engine):
     watch: Stopwatch = field(kw_only=True)
 
     @property
-    def is_this_cpu_alone(self) -> bool:
+    def is_the_model(self) -> bool:
         return False
 
     def run(self, tables: Tables, build: Build) -> Sums:

@@ -112,14 +112,12 @@ def _calculate(args: argparse.Namespace, team: Team) -> report.Report:
 
 
 def _choice(args: argparse.Namespace, team: Team) -> Choice:
-    jk = "direct" if forces.prefers_direct(args) else args.jk
-    if args.save or args.load:
-        if args.jk == "direct" or args.threshold is not None:
-            raise ErigenError(f"{'--save' if args.save else '--load'} is for the store, and direct mode keeps none")
-        jk = "store"
-    choice = Choice.of(
-        jk, args.device or "model", kernel_options(args), args.threshold, team, args.progress, args.precision
-    )
+    settings = args.device or "model", kernel_options(args), args.threshold, team, args.progress, args.precision
+    has_a_file = bool(args.save or args.load)
+    if has_a_file and (args.jk == "direct" or args.threshold is not None or args.precision == "float64"):
+        raise ErigenError(f"{'--save' if args.save else '--load'} is for the store, and direct mode keeps none")
+    choice = Choice.of("direct" if forces.prefers_direct(args) and not has_a_file else args.jk, *settings)
+    choice = replace(choice, jk="store") if has_a_file else choice
     return replace(choice, quadrature=not args.no_quadrature, cheap_steps=not args.no_cheap_steps)
 
 
@@ -130,7 +128,7 @@ def _loaded(args: argparse.Namespace, team: Team, mol: Any) -> Backend:
     for name, asked in {**kernel_options(args), **({"device": args.device} if args.device else {})}.items():
         if asked != held[name]:
             raise ErigenError(f"{args.load} holds integrals made with {name}={held[name]}, not {asked}")
-    backend = Backend(replace(choice, options=store.options), mol)
+    backend = Backend(replace(choice, options=store.options, jk_was_left_open=store.finish_in_float64), mol)
     backend.store = store
     return backend
 
@@ -148,7 +146,9 @@ def _computed_store(args: argparse.Namespace, team: Team, backend: Backend) -> S
     basis, source = Basis.of(backend.mol), backend.choice.open_source()
     report.predicted_rates(basis, source.options)  # a refusal is better now than in the report
     with _integrals_bar(args) as progress:
-        return SharedStore.compute(team, basis, source, progress)
+        store = SharedStore.compute(team, basis, source, progress)
+    store.finish_in_float64 = backend.choice.jk_was_left_open
+    return store
 
 
 def _mean_field(method: Method, mol: Any, args: argparse.Namespace) -> Any:

@@ -57,7 +57,7 @@ def load_integrals(mf: Any, path: Path) -> None:
         raise ErigenError(f"{obstacle}, so this object cannot use the integrals in {path}")
     store = store_file.load(path, Basis.of(mf.mol))
     earlier = mf._erigen.choice if isinstance(mf, Attached) else Choice.of("auto", "model", {})
-    choice = Choice.of("auto", earlier.engine.device, store.options)
+    choice = replace(Choice.of("auto", earlier.engine.device, store.options), jk_was_left_open=store.finish_in_float64)
     backend = Backend(replace(choice, quadrature=earlier.quadrature, cheap_steps=earlier.cheap_steps), mf.mol)
     backend.store = store
     take_over(mf, backend)

@@ -207,6 +207,19 @@ def test_two_ranks_give_the_energy_of_one(report, tmp_path):
         assert together["energy"] == pytest.approx(alone["energy"], abs=1e-10)
 
 
+def test_the_stores_errors_reach_the_energy_only_if_it_was_asked_for(report, tmp_path):
+    job, path = [WATER, "--basis", "cc-pvdz", "--check"], tmp_path / "w.h5"
+    for asked, is_exact in [([], True), (["--bits", 16], False), (["--jk", "store"], False)]:
+        for result in (report(*job, *asked, "--save", path), report(*job, "--load", path)):
+            assert result["jk"] == "store" and (abs(result["check"]["difference"]) < 3e-10) == is_exact
+
+
+@pytest.mark.parametrize(("precision", "is_exact"), [("float32", False), ("float64", True)])
+def test_a_precision_goes_direct(report, precision, is_exact):
+    result = report(WATER, "--basis", "6-31g", "--precision", precision, "--check")
+    assert result["jk"] == "direct" and (abs(result["check"]["difference"]) < 5e-11) == is_exact
+
+
 def test_a_failing_rank_ends_the_job():
     script = (
         "import os, runpy, sw.kernel.devices.model, sw\n"

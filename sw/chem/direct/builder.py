@@ -113,8 +113,7 @@ class Direct:
 
     def _partitioned(self, engine: Engine, omega: float, float64_from: float, share: HostShare) -> Digest:
         def run_on_host(tables: Tables, build: Build) -> Sums:
-            if float64_from:
-                share.count(tables, build)
+            share.count(tables, build)
             if 2 * tables.chunk_level.max() + build.largest_weight < build.floor:
                 return np.zeros((), np.int64)  # as in the late iterations of an SCF
             return engine.run_on_host(tables, build)

@@ -38,8 +38,12 @@ class Engine:
             raise ErigenError(f"max_dsp must be a positive whole number, not {self.max_dsp!r}")
 
     @property
+    def is_the_model(self) -> bool:
+        return self.device == "model"
+
+    @property
     def is_this_cpu_alone(self) -> bool:
-        return self.device == "model" and self.team.size == 1
+        return self.is_the_model and self.team.size == 1
 
     def run(self, tables: Tables, build: Build) -> Sums:
         """A `sw.engine.matrices.Run`."""
@@ -48,7 +52,7 @@ class Engine:
 
     def run_on_host(self, tables: Tables, build: Build) -> Sums:
         """The same in float64, on each rank's CPU."""
-        with timing.part(f"{_purpose(build)}: large terms in float64"):
+        with timing.part(f"{_purpose(build)} in float64 on the host"):
             return self._spread(tables, build, _HOST)
 
     def _spread(self, tables: Tables, build: Build, device: str) -> Sums:

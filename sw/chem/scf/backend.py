@@ -20,7 +20,7 @@ from sw.chem.scf.anchors import Anchor, Atoms, Stack
 from sw.chem.scf.atoms import atomic_density
 from sw.chem.scf.choice import Choice
 from sw.chem.scf.increments import Increments, Request
-from sw.chem.scf.precision import PRECISIONS, Job, Precision, float64_threshold
+from sw.chem.scf.precision import PRECISIONS, TIGHTER_FOR_THE_WHOLE, Job, Precision, float64_threshold
 from sw.chem.shells import Basis, beyond_the_kernels, fingerprint, require_molecule, snapshot
 from sw.chem.store.store import Store, require_room
 from sw.densities import JK, coulomb_and_exchange, density_stack, in_batches
@@ -28,7 +28,6 @@ from sw.rys import Doubles
 
 StandIn = Callable[[Stack, Anchor, float], JK]  # roughly, the change from the anchor to the densities, for an omega
 
-_ATOMS_THRESHOLD = 1e-2  # of the usual one: what the atoms' build leaves out has one sign, and meets the whole density
 _ATOMS_FLOAT64_FROM = 3e-3
 _FLOAT64_FROM = 0.03  # bonds and atoms nearly cancel in a difference, so the rounding of its largest terms would show
 _ROUGH_THRESHOLD = 1e-8  # for the atoms, where they only steer the cheap steps
@@ -78,16 +77,15 @@ class Backend:
         return PRECISIONS[self.choice.precision if self.engine or self.choice.jk_was_left_open else "float32"]
 
     def job(self, mf: Any) -> Job:
-        is_on_the_model = self.engine is not None and self.engine.device == "model"
-        return Job.of(mf, is_on_the_model, is_on_the_model and self.overlap.float64_from() < math.inf)
+        return Job.of(mf, is_on_the_model=self.engine is not None and self.engine.is_the_model)
 
-    def float64_engine(self, mf: Any) -> Engine:
+    def float64_engine(self, mf: Any, is_whole: bool = False) -> Engine:
         """With the threshold for a build that is all in float64."""
         engine = self.choice.engine
-        if engine.device != "model":
+        if not engine.is_the_model:
             self.note(mf, f"the builds that decide the result run in float64 on the host, not on {engine.device}")
         is_all_float64 = self.precision.is_all_float64(self.job(mf))
-        return replace(engine, threshold=float64_threshold(engine.threshold, is_all_float64))
+        return replace(engine, threshold=float64_threshold(engine.threshold, is_all_float64, is_whole))
 
     def note(self, mf: Any, line: str) -> None:
         """Each cause, which is the part before a colon, is logged once."""
@@ -172,11 +170,14 @@ class Backend:
         if not request.is_cycle and (in_float64 or precision.is_all_float64(job)):
             return self._in_float64(mf, request, densities)
         if in_float64:
-            anchor = increments.exact_anchor(request).moved_to(densities, partial(self._in_float64, mf, request), True)
+            anchor = increments.exact_anchor(request)
+            build = partial(self._in_float64, mf, request, is_whole=not anchor.steps)
+            anchor = anchor.moved_to(densities, build, is_exact=True)
         else:
             anchor = increments.rough_anchor(request, partial(self._atoms, mf, request, only_steer=False))
             anchor = anchor.moved_to(densities, partial(self._coarse, mf, request))
-        increments.remember(request, anchor)
+        if self.engine or request.omega or self.choice.jk_was_left_open:  # a store alone gains nothing by increments
+            increments.remember(request, anchor)
         return anchor.matrices()
 
     def _prepare(self, mf: Any, scf_densities: Stack) -> None:
@@ -193,11 +194,12 @@ class Backend:
 
     def _computed_store(self, mf: Any, basis: Basis) -> Store:
         store = Store.compute(basis, self.choice.open_source())
+        store.finish_in_float64 = self.choice.jk_was_left_open and not self.engine
         lib.logger.info(mf, "erigen: %d integrals in %s", store.n_integrals, size_text(store.n_bytes))
         return store
 
-    def _in_float64(self, mf: Any, request: Request, step: Stack) -> JK:
-        return self._direct(mf, request._replace(densities=step), self.float64_engine(mf), 0.0)
+    def _in_float64(self, mf: Any, request: Request, step: Stack, is_whole: bool = False) -> JK:
+        return self._direct(mf, request._replace(densities=step), self.float64_engine(mf, is_whole), 0.0)
 
     def _coarse(self, mf: Any, request: Request, step: Stack) -> JK:
         if not self.engine and not request.omega:
@@ -216,7 +218,7 @@ class Backend:
 
     def _atoms(self, mf: Any, request: Request, only_steer: bool) -> Atoms:
         density, engine = self.atomic_density, self.engine or self.choice.host_engine
-        request, threshold = request._replace(densities=density, with_j=True), _ATOMS_THRESHOLD * engine.threshold
+        request, threshold = request._replace(densities=density, with_j=True), TIGHTER_FOR_THE_WHOLE * engine.threshold
         if only_steer:
             j, k = self._direct(mf, request, replace(self.choice.host_engine, threshold=_ROUGH_THRESHOLD), math.inf)
         elif self.engine or request.omega:

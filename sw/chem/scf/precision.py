@@ -7,7 +7,8 @@ from hw.errors import ErigenError
 from sw.engine.jk import THRESHOLD
 
 SMALL = 150  # functions: up to here float64 adds about a second to a job, at most
-HARMLESS_DRIFT = 0.25  # of the density in float32 since J and K were exact. The energy sees only its square
+HARMLESS_DRIFT = 0.05  # of the density in float32 since J and K were exact. The energy sees only its square
+TIGHTER_FOR_THE_WHOLE = 1e-2  # on the threshold: what that build leaves out has one sign, and meets the whole density
 
 _TIGHT_ENERGY, _TIGHT_ORBITALS = 1e-10, 1e-6  # tolerances below these are tight
 _NEARLY_CONVERGED = 1e-3  # a step's largest element. Some cycles remain, so the jump to float64 costs none
@@ -21,9 +22,9 @@ class Job(NamedTuple):
     is_on_the_model: bool  # and not on a card or from the store, where float64 means giving those up
 
     @classmethod
-    def of(cls, mf: Any, is_on_the_model: bool, is_nearly_dependent: bool) -> "Job":
+    def of(cls, mf: Any, is_on_the_model: bool) -> "Job":
         is_tight = mf.conv_tol < _TIGHT_ENERGY or (mf.conv_tol_grad or math.inf) < _TIGHT_ORBITALS
-        return cls(mf.mol.nao_nr() <= SMALL, is_tight or is_nearly_dependent, is_on_the_model)
+        return cls(mf.mol.nao_nr() <= SMALL, is_tight, is_on_the_model)
 
 
 class Step(NamedTuple):
@@ -79,8 +80,8 @@ def require_precision(name: Any) -> None:
         raise ErigenError(f"precision must be 'auto', 'float32' or 'float64', not {name!r}")
 
 
-def float64_threshold(threshold: float, is_all_float64: bool) -> float:
-    """The default would hide the digits that float64 wins. Another threshold is the user's, and stays."""
-    if threshold != THRESHOLD:
-        return threshold
-    return 1e-13 if is_all_float64 else 1e-11
+def float64_threshold(threshold: float, is_all_float64: bool, is_whole: bool) -> float:
+    """The default would hide the digits that float64 wins. The user's own stays, but for an SCF's whole density."""
+    if threshold == THRESHOLD:
+        return 1e-13 if is_all_float64 else 1e-12
+    return TIGHTER_FOR_THE_WHOLE * threshold if is_whole else threshold

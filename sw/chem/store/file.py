@@ -56,6 +56,7 @@ def save(path: Path, store: Store, chunks: Iterable[tuple[str, Chunk]], mol: Any
             _write(file, "molecule", *_describe(store.basis, mol))
             tallies = {name: asdict(tally) for name, tally in store.tallies.items()}
             about = {"device": store.device, "options": store.options, "threshold": THRESHOLD}
+            about |= {"finish_in_float64": True} if store.finish_in_float64 else {}
             _write(file, "job", {**about, "chunks": count, "bytes": _stored_bytes(file), "classes": tallies}, {})
         with partial.open("rb") as written:
             os.fsync(written.fileno())
@@ -98,7 +99,8 @@ def _header(path: Path, file: h5py.File, basis: Basis) -> tuple[Store, dict[str,
         atoms = " ".join(molecule["atoms"][:12]) + " ..." * (len(molecule["atoms"]) > 12)
         raise ErigenError(f"{path} belongs to another molecule ({atoms}): it has a different {difference}")
     job, _ = _read(file, "job")
-    return Store(basis, job["device"], job["options"], _read(file, "pairs")[1]), job
+    functions, finish_in_float64 = _read(file, "pairs")[1], job.get("finish_in_float64", False)
+    return Store(basis, job["device"], job["options"], functions, finish_in_float64=finish_in_float64), job
 
 
 def _require_consistent(store: Store, name: str, chunk: Chunk) -> None:

@@ -20,6 +20,7 @@ class SharedStore:
         self.team = team
         own = _share(team)
         self.basis, self.device, self.options = own.basis, own.device, own.options
+        self.finish_in_float64 = own.finish_in_float64
 
     @classmethod
     def compute(cls, team: Team, basis: Basis, source: Source, progress: Progress | None) -> "SharedStore":
@@ -40,7 +41,8 @@ class SharedStore:
 
         tallies, _, _ = self.totals()
         functions = {name: table for share in self.team.everywhere(_functions_here) for name, table in share.items()}
-        store_file.save(path, Store(self.basis, self.device, self.options, functions, [], tallies), chunks(), mol)
+        whole = Store(self.basis, self.device, self.options, functions, [], tallies, self.finish_in_float64)
+        store_file.save(path, whole, chunks(), mol)
 
     def totals(self) -> tuple[dict[str, Tally], int, int]:
         """The tallies by class, and the integrals and bytes in the store."""

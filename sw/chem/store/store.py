@@ -29,6 +29,7 @@ class Store:
     functions: dict[str, Indices] = field(default_factory=dict)  # by pair class, "dp": `PairList.functions`
     chunks: list[tuple[str, Chunk]] = field(default_factory=list)  # each with the name of its class
     tallies: dict[str, Tally] = field(default_factory=dict)
+    finish_in_float64: bool = False  # nobody asked for the store, so its errors need not reach the result
 
     @classmethod
     def compute(

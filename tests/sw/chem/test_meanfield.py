@@ -5,6 +5,7 @@ import pytest
 from pyscf import dft, gto, mp, scf
 
 import sw
+from sw.chem.scf.tensor import is_at_hand as has_a_tensor
 
 BOUNDS = {24: 5e-8, 16: 5e-7}  # of |E|
 OXYGEN = {"atom": "O 0 0 0; O 0 0 1.208", "spin": 2}
@@ -53,7 +54,7 @@ def test_energy_matches_pyscf(molecule, no_libcint_repulsion, method, settings):
     no_libcint_repulsion()
     for bits, bound in BOUNDS.items():
         mf = sw.attach(method(mol), bits=bits).run(conv_tol=1e-10)
-        assert mf.converged and mf._eri is None
+        assert mf.converged and not has_a_tensor(mf)
         assert mf.e_tot == pytest.approx(expected, rel=bound)
 
 
@@ -124,22 +125,6 @@ def test_response_gradients_and_correlation(molecule):
     assert ours.stability(external=True, return_status=True)[2:] == (True, True)
     assert ours.nuc_grad_method().kernel() == pytest.approx(theirs.nuc_grad_method().kernel(), abs=1e-5)
     assert mp.MP2(ours).kernel()[0] == pytest.approx(mp.MP2(theirs).kernel()[0], abs=1e-6)
-    assert ours._eri is None
-
-
-def test_a_tensor_in_eri_is_ignored_aloud(molecule, capsys):
-    mf = sw.attach(scf.RHF(molecule()), 16)
-    expected = mf.get_j(dm=np.eye(7))
-    mf._eri, mf.verbose = np.zeros((7,) * 4), 2
-    assert np.array_equal(mf.get_j(dm=np.eye(7)), expected)
-    assert "ignores mf._eri" in "".join(capsys.readouterr())
-
-
-def test_a_tensor_is_dropped_aloud_unless_an_scf_left_it(molecule, capsys):
-    sw.attach(scf.RHF(molecule()).run().set(verbose=2))
-    assert "mf._eri" not in "".join(capsys.readouterr())
-    sw.attach(scf.RHF(molecule()).set(_eri=np.zeros((7,) * 4), verbose=2))
-    assert "ignores mf._eri" in "".join(capsys.readouterr())
 
 
 def test_spoilt_virtual_orbitals_bring_a_warning_and_more_bits_mend_them(molecule):
@@ -180,7 +165,6 @@ def test_options_that_lose_digits_bring_one_warning(molecule, options):
         ),
         (lambda mol: sw.save_integrals(scf.RHF(mol), "unused.h5"), "sw.attach first"),
         (lambda mol: sw.load_integrals("swapped.h5", scf.RHF(mol)), "path of a file, not RHF"),
-        (lambda mol: sw.attach(scf.RHF(mol.set(incore_anyway=True))), r"incore_anyway.*sw\.int2e"),
         (lambda mol: sw.attach(scf.RHF(mol), max_dsp=-1).run(), "smallest budget"),
     ],
 )

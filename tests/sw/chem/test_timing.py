@@ -18,7 +18,7 @@ def test_time_goes_to_the_innermost_part(monkeypatch):
 
 @pytest.mark.parametrize("verbose", [3, 4])
 def test_the_log_says_where_the_time_went(molecule, verbose):
-    mf = sw.attach(dft.RKS(molecule(), xc="pbe0")).set(verbose=verbose, stdout=io.StringIO())
+    mf = sw.attach(dft.RKS(molecule(), xc="pbe0"), precision="float32").set(verbose=verbose, stdout=io.StringIO())
     mf.grids.level = 0
     mf.run().Gradients().kernel()
     wanted = ["the time of the SCF", "J and K on the device", "  quadrature", "the time of the gradient", "forces on"]

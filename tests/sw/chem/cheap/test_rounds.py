@@ -13,7 +13,7 @@ from pyscf import dft, lib, scf, solvent
 import sw
 from hw.engine.programs import Kind
 from sw.chem.cheap import fitted, stand_ins
-from sw.chem.direct.engine import Engine
+from sw.chem.direct import engine
 from sw.chem.direct.progress import Display
 
 RADICAL = {"atom": "N 0 0 0.1; H 0.85 0.1 0.7; H -0.8 0 0.75", "spin": 1}
@@ -28,9 +28,9 @@ def for_any_molecule(monkeypatch):
 
 @pytest.fixture
 def builds(monkeypatch):
-    """The kind of each build on the device."""
-    kinds, run = [], Engine.run
-    monkeypatch.setattr(Engine, "run", lambda self, tables, build: kinds.append(build.kind) or run(self, tables, build))
+    """The kind of each build, on the device or in float64."""
+    kinds, run = [], engine._run
+    monkeypatch.setattr(engine, "_run", lambda *given: kinds.append(given[1].kind) or run(*given))
     return kinds
 
 
@@ -44,7 +44,7 @@ def kohn_sham(xc, method=dft.KS):
 
 
 def attached(mf, **options):
-    return sw.attach(mf, **options).set(verbose=lib.logger.INFO, stdout=io.StringIO(), conv_tol=1e-10)
+    return sw.attach(mf, jk="direct", **options).set(verbose=lib.logger.INFO, stdout=io.StringIO(), conv_tol=1e-10)
 
 
 def exact_builds(mf):
@@ -152,7 +152,7 @@ def test_an_scf_with_rules_of_its_own_keeps_to_them(molecule, make):
 
 
 def test_beside_a_card_only_the_grid_is_coarse(molecule, monkeypatch):
-    monkeypatch.setattr(Engine, "is_this_cpu_alone", False)
+    monkeypatch.setattr(engine.Engine, "is_the_model", False)
     ours = attached(kohn_sham("pbe0")(molecule())).run()
     assert "take their steps with a coarse grid" in ours.stdout.getvalue()
     assert ours.e_tot == pytest.approx(kohn_sham("pbe0")(molecule()).kernel(), abs=5e-8)

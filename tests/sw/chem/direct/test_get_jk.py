@@ -179,7 +179,7 @@ def test_pair_tables_are_made_once_for_each_geometry(molecule, monkeypatch):
 
 
 def test_a_long_build_shows_its_progress(molecule, monkeypatch, capsys):
-    job = molecule(), np.eye(7), 1, True, True, None, None
+    job = molecule(), np.eye(7), 1, True, True, None, None, "float32"
     get_jk(*job, progress=True)
     monkeypatch.setattr(progress, "SECONDS_BEFORE_A_BAR", 0)
     get_jk(*job, progress=Engine().progress)

@@ -23,7 +23,7 @@ dm = np.random.default_rng(1).normal(size=(13, 13))
 together, mf = sw.get_jk(mol, dm, omega=-3, comm=comm), sw.attach(scf.RHF(mol), comm=comm).run()
 excitations = mf.TDA().kernel()[0]
 assert shares == {{(comm.rank, 2)}}
-alone = sw.attach(scf.RHF(mol)).run()
+alone = sw.attach(scf.RHF(mol), jk="direct").run()
 assert np.array_equal(together, sw.get_jk(mol, dm, omega=-3))
 assert mf.e_tot == alone.e_tot and np.array_equal(mf.mo_coeff, alone.mo_coeff)
 assert np.allclose(excitations, alone.TDA().kernel()[0], rtol=0, atol=1e-9)

@@ -128,7 +128,9 @@ def test_some_atoms_other_orbitals_and_a_pickle(molecule, builds):
     assert mf.Gradients().kernel(atmlst=[2, 0]) == pytest.approx(whole[[2, 0]], abs=1e-12)
     assert pickle.loads(pickle.dumps(mf.Gradients())).kernel() == pytest.approx(whole, abs=1e-12)
     excited = mf.mo_occ[[0, 1, 2, 3, 5, 4, 6]]
-    assert mf.Gradients().kernel(mo_occ=excited) == pytest.approx(grad.RHF(mf).kernel(mo_occ=excited), abs=BOUND)
+    assert mf.Gradients().kernel(mo_occ=excited) == pytest.approx(
+        grad.RHF(mf.undo_erigen()).kernel(mo_occ=excited), abs=BOUND
+    )
     assert len(builds) == 4
 
 
@@ -219,7 +221,8 @@ from mpi4py import MPI
 from pyscf import gto, scf
 import sw
 mol = gto.M(**{RADICAL!r}, basis="6-31g", verbose=0)
-alone, together = (sw.attach(scf.UHF(mol), comm=comm).Gradients().as_scanner()(mol) for comm in (None, MPI.COMM_WORLD))
+attached = (sw.attach(scf.UHF(mol), jk="direct", comm=comm) for comm in (None, MPI.COMM_WORLD))
+alone, together = (mf.Gradients().as_scanner()(mol) for mf in attached)
 assert MPI.COMM_WORLD.size == 2 and (alone[1] == together[1]).all() and abs(alone[1]).max() > 1e-3
 """
     command = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, "-m", "mpi4py", "-c", script]

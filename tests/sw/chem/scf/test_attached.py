@@ -6,11 +6,12 @@ import pickle
 
 import numpy as np
 import pytest
-from pyscf import ao2mo, cc, df, dft, gto, lib, scf, solvent
+from pyscf import cc, df, dft, gto, lib, scf, solvent
 from pyscf.pbc import gto as periodic
 from pyscf.pbc import scf as periodic_scf
 
 import sw
+from sw.chem.scf.tensor import is_at_hand as has_a_tensor
 
 BOUNDS = {"direct": 5e-8, "store": 2e-5}
 MOVED = "O 0 0 0; H 0 0 1; H 0 1 0"
@@ -57,7 +58,7 @@ def log_of(mf):
 def test_an_override_applies_on_top_of_our_integrals(molecule, jk, method):
     expected = method(molecule()).kernel()
     ours = sw.attach(method(molecule()), jk=jk).run()
-    assert ours.e_tot == pytest.approx(expected, abs=BOUNDS[jk]) and ours._eri is None
+    assert ours.e_tot == pytest.approx(expected, abs=BOUNDS[jk]) and not has_a_tensor(ours)
     assert abs(expected - scf.RHF(molecule()).kernel()) > 0.1
 
 
@@ -74,7 +75,7 @@ def test_generalised_forms(molecule, jk):
     ours, theirs = sw.attach(scf.UHF(mol), jk=jk).run(), scf.UHF(mol).run()
     assert cc.GCCSD(ours).run().e_tot == pytest.approx(cc.GCCSD(theirs).run().e_tot, abs=10 * BOUNDS[jk])
     for converted in (ours.to_ghf(), ours.to_gks("hf")):
-        assert converted.kernel() == pytest.approx(theirs.e_tot, abs=BOUNDS[jk]) and converted._eri is None
+        assert converted.kernel() == pytest.approx(theirs.e_tot, abs=BOUNDS[jk]) and converted._erigen is ours._erigen
 
     real, imaginary = np.random.default_rng(2).normal(size=(2, 14, 14))
     dm = real + 1j * imaginary
@@ -100,8 +101,8 @@ def test_density_fitting_takes_over_and_the_log_says_so(molecule, fitted):
 def test_a_solvent_goes_on_either_side(molecule):
     mol = molecule(atom="Li 0 0 0; H 0 0 1.6")
     expected = solvent.PCM(scf.RHF(mol)).kernel()
-    for mf in (solvent.PCM(sw.attach(scf.RHF(mol))), sw.attach(solvent.PCM(scf.RHF(mol)))):
-        assert mf.kernel() == pytest.approx(expected, abs=5e-8) and mf._eri is None
+    for mf in (solvent.PCM(sw.attach(scf.RHF(mol), jk="direct")), sw.attach(solvent.PCM(scf.RHF(mol)), jk="direct")):
+        assert mf.kernel() == pytest.approx(expected, abs=5e-8) and not has_a_tensor(mf)
 
 
 def test_what_is_not_accelerated_is_left_alone_aloud(molecule):
@@ -121,7 +122,7 @@ def test_a_model_hamiltonian_keeps_its_own_integrals():
 
 def test_its_class_makes_new_objects(molecule):
     other = type(sw.attach(HalfExchange(molecule())))(molecule(atom=MOVED)).run()
-    assert other.e_tot == pytest.approx(HalfExchange(other.mol).kernel(), abs=5e-8) and other._eri is None
+    assert other.e_tot == pytest.approx(HalfExchange(other.mol).kernel(), abs=5e-8) and not has_a_tensor(other)
 
 
 @pytest.mark.parametrize("duplicate", [lambda mf: pickle.loads(pickle.dumps(mf)), copy.deepcopy, copy.copy])
@@ -131,7 +132,7 @@ def test_pickles_and_copies_go_on_working(molecule, jk, duplicate, method):
     twin = duplicate(mf)
     assert type(twin) is type(mf) and twin.e_tot == mf.e_tot and np.array_equal(twin.mo_coeff, mf.mo_coeff)
     assert twin._erigen.choice == mf._erigen.choice
-    assert twin.kernel() == pytest.approx(mf.e_tot, abs=1e-8) and twin._eri is None
+    assert twin.kernel() == pytest.approx(mf.e_tot, abs=1e-8) and not has_a_tensor(twin)
 
 
 def test_a_scanner_leaves_its_parent_the_store(molecule, kernel_calls):
@@ -158,15 +159,6 @@ def test_detaching_gives_pyscf_its_object_back(molecule, method):
     assert type(plain) is type(theirs) and not [name for name in vars(plain) if "erigen" in name]
     assert plain.kernel() == pytest.approx(theirs.e_tot, abs=1e-8)
     assert abs(attached.kernel() - theirs.e_tot) > 1e-5
-
-
-def test_the_advice_of_pyscf_on_a_missing_tensor_leads_to_ways_that_work(molecule):
-    mf = sw.attach(scf.RHF(molecule())).run()
-    mf.mol.incore_anyway = True
-    with pytest.raises(sw.ErigenError, match=r"sw\.int2e.*undo_erigen"):
-        mf.run()
-    expected = ao2mo.kernel(mf.undo_erigen().run()._eri, mf.mo_coeff, compact=False).ravel()
-    assert ao2mo.kernel(sw.int2e(mf.mol, 24), mf.mo_coeff).ravel() == pytest.approx(expected, abs=1e-5)
 
 
 def test_memory_is_checked_before_anything_grows(molecule, monkeypatch):
