@@ -25,7 +25,7 @@ def coulomb_and_exchange(
     digest_all: Digest, densities: ArrayLike, n: int, with_j: bool = True, with_k: bool = True
 ) -> JK:
     """J and K of real or complex densities [..., n, n] of any symmetry, in one pass over the integrals."""
-    given = _checked(densities, n)
+    given = checked(densities, n)
     stack = given.reshape(-1, n, n)
     is_complex = np.iscomplexobj(stack)
     reals = np.concatenate([stack.real, stack.imag] if is_complex else [stack]).astype(float)
@@ -52,7 +52,7 @@ def coulomb_and_exchange(
 
 def density_stack(densities: ArrayLike, n: int) -> NDArray[Any]:
     """A copy as [density, n, n]. What is symmetric but for rounding becomes exactly so, and so do its differences."""
-    stack = _checked(densities, n).reshape(-1, n, n)
+    stack = checked(densities, n).reshape(-1, n, n)
     stack = stack.astype(complex if np.iscomplexobj(stack) else float)
     for density in stack:
         if np.abs(density - density.T).max() <= _ROUNDING * np.abs(density).max():
@@ -70,7 +70,7 @@ def in_batches(build: Callable[[ArrayLike], JK], densities: ArrayLike, n: int) -
 
     Its densities also share one fixed-point scale, so a huge one would take the digits of the others.
     """
-    given, step = _checked(densities, n), batch_size(n)
+    given, step = checked(densities, n), batch_size(n)
     stack = given.reshape(-1, n, n)
     sizes = np.log(np.maximum(np.abs(stack).max(axis=(1, 2)), 1), dtype=float) // np.log(_SIZES_AT_ONCE)
     alike = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
@@ -90,7 +90,7 @@ def joined(parts: list[Digest]) -> Digest:
     return lambda for_j, for_k: reduce(np.add, (part(for_j, for_k) for part in parts))
 
 
-def _checked(densities: ArrayLike, n: int) -> NDArray[Any]:
+def checked(densities: ArrayLike, n: int) -> NDArray[Any]:
     try:
         given = np.asarray(densities)
     except ValueError:

@@ -55,7 +55,7 @@ class Integrals:
                 and backend.choice.allows_the_tensor
                 and tensor.serves(self, backend.direct, self._erigen_outlook)
             ):
-                return tensor.get_jk(dm, with_j, with_k)
+                return tensor.get_jk(dm, hermi, with_j, with_k)
             team.require_same(backend.key, dm)
             return team.together(lambda: backend.get_jk(self, dm, with_j, with_k, omega, iterating, stand_in))
 

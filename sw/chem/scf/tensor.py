@@ -15,11 +15,13 @@ from sw.chem import timing
 from sw.chem.direct.builder import Direct
 from sw.chem.direct.libcint import interruptibly
 from sw.chem.shells import fingerprint, is_beyond_the_engine, snapshot
-from sw.densities import JK, density_stack
+from sw.densities import JK, checked
 
 # In functions. The tensor costs about twelve of the engine's builds in float64.
 _ALWAYS_BELOW = 80  # it takes a fraction of a second, and whatever follows the SCF has it for nothing
 _NEVER_FROM = 130  # a pass over it takes about as long as a build of the engine
+
+_ROUNDING = 1e-10  # of the largest element
 
 
 class Outlook(IntEnum):
@@ -61,15 +63,15 @@ class Tensor:
         return self.values is not None
 
     @timing.part("J and K from PySCF's tensor")
-    def get_jk(self, dm: ArrayLike, with_j: bool, with_k: bool) -> JK:
-        densities = density_stack(dm, self._mol.nao_nr())
-        hermi = int(np.array_equal(densities, densities.swapaxes(1, 2)))
-        matrices = scf.hf.dot_eri_dm(self.values, densities, hermi, with_j, with_k)
-        j, k = (
-            matrix.reshape(np.shape(dm)) if wanted else None
-            for matrix, wanted in zip(matrices, (with_j, with_k), strict=True)
-        )
-        return j, k
+    def get_jk(self, dm: ArrayLike, hermi: int, with_j: bool, with_k: bool) -> JK:
+        """With PySCF's very bits, unless `hermi` claims a symmetry that the densities lack."""
+        densities = checked(dm, self._mol.nao_nr())
+        densities = densities.astype(complex if np.iscomplexobj(densities) else float, copy=False)
+        mirrored = densities.swapaxes(-1, -2).conj() * (-1 if hermi == 2 else 1)
+        if np.abs(densities - mirrored).max(initial=0) > _ROUNDING * np.abs(densities).max(initial=0):
+            hermi = 0
+        j, k = scf.hf.dot_eri_dm(self.values, densities, hermi, with_j, with_k)
+        return j if with_j else None, k if with_k else None
 
 
 def is_at_hand(mf: Any) -> bool:
