@@ -25,7 +25,7 @@ def pdb_frames(lines: list[Line]) -> Iterator[Frame]:
         first_locations: dict[str, str] = {}  # by residue
         for line in (line for line in model if line.match(r"(atom\b|hetatm).*")):
             record = _IN_COLUMNS.fullmatch(line.text.upper()) or _IN_WORDS.fullmatch(line.text.upper())
-            if not record or re.search(r"\.\d{3}", record[8]):  # PQR and PDBQT have partial charges there
+            if not record or re.search(r"\.\d{3,}(?![\d.])", record[8]):  # the partial charges of PQR and PDBQT
                 raise line.error("expected a PDB record: name, residue, x, y, z, occupancy, B factor, element, charge")
             name, location, residue, place, *xyz, rest = record.groups(" ")
             if location != " " and location != (first := first_locations.setdefault(place.strip(), location)):

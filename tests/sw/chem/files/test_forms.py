@@ -31,7 +31,7 @@ FORMS = {
 REMARK   1 MULTIPLICITY=2
 CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1
 HETATM    1  O1  LIG A   1       0.000   0.000   0.000  1.00  0.00           O1+
-HETATM    2 CL1  LIG A   1       1.700   0.000   0.000  1.00  0.00          CL
+HETATM    2 CL1  LIG A   1       1.700   0.000   0.000  1.00123.45          CL
 HETATM    3  HO  LIG A   1       0.000   0.970   0.000  1.00  0.00           H
 CONECT    1    2    3
 END
