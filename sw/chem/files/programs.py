@@ -40,14 +40,14 @@ def orca_frames(lines: list[Line]) -> Iterator[Frame]:
         stated = [line.with_words(["units", unit[1]]) for line, unit in zip(job, keywords, strict=True) if unit]
         job = content(job)
         block = [line for part in split_at(job, "[%*]") if part[0].match("%coords.*") for line in part]
-        stated += [line for line in block if line.match(r".*\b(ctyp|charge|mult|units) .*")]
+        stated += [line for line in block if line.match(r".*\b(ctyp|charge|mult|units)[ =].*")]
         for i, head in enumerate(job):
             if star := head.match(r"\* ?([a-z]+) ([+-]?\d+ \d+)( .*)?"):
                 if star[3]:
                     raise head.error("the atoms are in another file: run that, with --charge and --spin")
                 yield _orca_frame(job[i:], star[1], [head.with_words([star[2]]), *stated])
             elif head in block and head.match(r"(.* )?coords"):
-                yield _orca_frame(job[i:], "int" if any(s.match(".*ctyp int.*") for s in stated) else "xyz", stated)
+                yield _orca_frame(job[i:], "int" if any(s.match(r".*ctyp\W+int.*") for s in stated) else "xyz", stated)
 
 
 def _orca_frame(lines: list[Line], kind: str, statements: list[Line]) -> Frame:

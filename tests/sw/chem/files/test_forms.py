@@ -68,6 +68,8 @@ ATOM      3  HG  LIG     1       0.000   0.970   0.000
     "orca int": "* int 1 2\nO 0 0 0 0 0 0\nCl 1 0 0 1.7 0 0\nH 1 2 0 0.97 90 0\n*\n",
     "orca gzmt": f"* gzmt 1 2\n{Z_MATRIX}*\n",
     "orca block": f"%coords\n CTyp xyz\n Charge 1\n Mult 2\n Units Bohrs\n coords\n{BOHR_ROWS} end\nend\n",
+    "orca block with equals signs": "%coords\n CTyp=internal\n Charge=1\n Mult = 2\n coords\n"
+    "O 0 0 0 0 0 0\nCl 1 0 0 1.7 0 0\nH 1 2 0 0.97 90 0\n end\nend\n",
     "q-chem": f"$comment\nHe 0 0 0\n$end\n$molecule\n1 2\n{BOHR_ROWS}$end\n$rem\n input_bohr = true\n$end\n",
     "q-chem z-matrix": f"$molecule\n1 2\n{SYMBOLIC}\nr1 = 1.7\nr2 = 0.97\na1 = 90\n$end\n@@@\n$molecule\nread\n$end\n",
     "q-chem fragments": "$molecule\n1 2\n--\n0 2\nO 0 0 0\nCl 1.7 0 0\n--\n1 1\nH 0 0.97 0\n$end\n",
