@@ -45,8 +45,7 @@ def _pdb_label(name: str, residue: str, rest: str) -> str:
         return given[1].capitalize()
     if (letters := re.sub(r"^[\d ]*([A-Z]*).*", r"\1", name)) == residue.strip(" +-0123456789"):
         return letters.capitalize() or "?"  # an ion
-    is_of_chain = re.match(r"[\d ]([CNOH][ABGDEZH]|S[GD]|P[ABG])", name)  # two-letter elements start a column earlier
-    return letters[:2] if element_symbol(letters[:2]) and not is_of_chain else letters[:1] or "?"
+    return letters[:2] if element_symbol(letters[:2]) else letters[:1] or "?"
 
 
 def molfile_frames(lines: list[Line]) -> Iterator[Frame]:

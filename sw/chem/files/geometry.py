@@ -75,19 +75,21 @@ def settle_names(path: Path, atoms: list[Atom], bohrs_per_unit: float, are_names
     as_names = {atom._replace(element=atom.element[0]): atom for atom in atoms if _NAME_LIKE.match(atom.label)}
     spelled, settled = set(as_names.values()), {}
     contacts = _contacts([*as_names, *(atom for atom in atoms if atom not in spelled)], bohrs_per_unit)
-    for named, partner, distance, ratio in contacts:
-        atom = as_names.get(named, named)
-        is_too_short = distance < 0.72 * (_RADIUS[atom.element] + _RADIUS[partner.element])
+    for named, partner, distance, ratio in (contact for contact in contacts if contact.atom in as_names):
+        atom = as_names[named]
+        is_name = are_names and atom.label.isupper()
+        shortest = 0.85 if is_name or named.element in "PS" else 0.72  # of a single bond; Cr≡N has 0.74
+        is_too_short = distance < shortest * (_RADIUS[atom.element] + _RADIUS[partner.element])
         is_bonded_gas = atom.element in ("He", "Ne") and len(contacts) > 2  # HeH⁺ and NeH⁺ exist
-        if atom != named and 0.75 < ratio < 1.09 and (is_too_short or is_bonded_gas):
-            readings = f"the element {atom.element} or, by its bond, the name of an atom of {named.element}"
-            doubt = f"{path}, line {atom.line}: {atom.label} may be {readings}; write {atom.element} or {named.element}"
-            if atom.label.startswith(atom.element):
-                warnings.warn(f"{doubt}. It is read as {atom.element}", stacklevel=2)
-            elif not are_names:
-                raise ErigenError(doubt)
-            else:
-                settled[atom] = named
+        suits_name_only = 0.75 < ratio < 1.09 and (is_too_short or is_bonded_gas)
+        readings = f"the element {atom.element} or the name of an atom of {named.element}"
+        doubt = f"{path}, line {atom.line}: {atom.label} may be {readings}; write {atom.element} or {named.element}"
+        if suits_name_only and is_name:
+            settled[atom] = named
+        elif suits_name_only and not atom.label.startswith(atom.element):
+            raise ErigenError(doubt)
+        elif suits_name_only or (is_name and atom.label[1] in "ABGDEZH"):  # Greek letters, as in a side chain
+            warnings.warn(f"{doubt}. It is read as {atom.element}", stacklevel=2)
     return [settled.get(atom, atom) for atom in atoms]
 
 

@@ -12,6 +12,13 @@ NAMED = [(METHANE, name, "H", name) for name in ("CA", "CD", "ce1", "CO", "CS")]
 NAMED += [(AMMONIA, name, "H", name) for name in ("NA", "NE2", "ND1", "NH1")]
 NAMED += [(METHANE, "C", name, name) for name in ("HE", "HG21", "HO")]
 NAMED += [("{} 0 0 0\n{} 0 0 1.34\nH 0 1.34 0", "SG", "H", "SG"), ("{} 0 0 0\n{} 0 0 1.25", "CA", "CA", "CA")]
+NAMED += [("{} 0 0 0\n{} 0 0 1.82", "SG", "C", "SG"), ("{} 0 0 0\n{} 0 0 1.6", "PB", "O", "PB")]
+
+
+def as_pdb(rows, indent=""):
+    """Without the column of elements."""
+    records = ((indent + name, *map(float, xyz)) for name, *xyz in map(str.split, rows.splitlines()))
+    return "".join("ATOM      1 {:<4} LIG     1    {:8.3f}{:8.3f}{:8.3f}\n".format(*record) for record in records)
 
 
 @pytest.mark.parametrize(("rows", "first", "second", "name"), NAMED)
@@ -19,12 +26,17 @@ def test_a_name_that_looks_like_another_element(read, rows, first, second, name)
     text = rows.format(first, second)
     with pytest.raises(ErigenError, match=f"{name} may be the element {name[:2].title()} or.* of {name[0].upper()};"):
         read(text)
-    records = (row.split() for row in text.splitlines())
-    pdb = "".join(
-        f"ATOM      1 {n:<4} LIG     1    {float(x):8.3f}{float(y):8.3f}{float(z):8.3f}\n" for n, x, y, z in records
-    )
     with pytest.warns(UserWarning, match="no hydrogens") if "H" not in text else nullcontext():
-        assert read(pdb).elements == [row[0].upper() for row in text.splitlines()]
+        mol = read(as_pdb(text), spin=int(name == "PB"))
+    assert mol.elements == [row[0].upper() for row in text.splitlines()]
+
+
+@pytest.mark.parametrize("indent", ["", " "])
+@pytest.mark.parametrize(("name", "charge"), [("CA", 2), ("Na", 1), ("NE", 0)])
+def test_a_name_without_a_bond_is_the_element_in_whichever_column_it_starts(read, name, charge, indent):
+    with pytest.warns(UserWarning, match=f"may be the element {name.title()} or.* of {name[0]};"):
+        mol = read(as_pdb(f"O 0 0 0\nH 0 .76 -.59\nH 0 -.76 -.59\n{name} 0 0 2.3", indent), charge=charge)
+    assert mol.elements == ["O", "H", "H", name.title()]
 
 
 def test_a_proper_symbol_keeps_its_element(read):
