@@ -110,6 +110,8 @@ def _sums(frame: Frame, names: str, option: str, is_needed: bool) -> list[tuple[
         total = float(np.linalg.norm(np.sum(table, axis=0)) if names == _MOMENTS else np.sum(table))  # of vectors too
         if np.any(table) and abs(total - np.round(total)) < 0.1:
             sums.append((round(total), frame.comments[-1]))
+            if names == _MOMENTS and is_needed and np.linalg.norm(table, axis=1).sum() > total + 1:
+                frame.comments[-1].warn(f"only the sum of {name} is used, not which atoms have opposite spins")
         elif np.any(table) and is_needed:
             raise frame.comments[-1].error(f"the sum of {name} is {total:g}, which is no whole number; give {option}")
     return sums

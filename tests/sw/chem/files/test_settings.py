@@ -147,3 +147,9 @@ def test_charges_and_moments_in_doubt(read, text, cause):
 def test_the_energy_of_an_ion_and_of_a_triplet(read, column, rows, energy):
     mol = read(f"2\nProperties=species:S:1:pos:R:3:{column}:R:1\n{rows}")
     assert scf.HF(mol).kernel() == pytest.approx(energy, abs=1e-7)
+
+
+def test_opposite_moments_are_not_dropped_silently(read):
+    with pytest.warns(UserWarning, match="only the sum of initial_magmoms"):
+        assert read(extended("initial_magmoms:R:1", 1, -1)).spin == 0
+    assert read(extended("magmoms:R:1", 2.1, -0.1)).spin == 2  # mere polarisation brings no warning
