@@ -16,9 +16,9 @@ _log = logging.getLogger("erigen")
 
 def cache_root() -> Path:
     """$ERIGEN_CACHE, or `erigen` in the user's cache folder. A user without a home gets a temporary one."""
-    if chosen := os.environ.get("ERIGEN_CACHE"):
-        return Path(chosen).absolute()
     try:
+        if chosen := os.environ.get("ERIGEN_CACHE"):
+            return Path(chosen).expanduser().absolute()  # no shell has seen what a script or a Dockerfile sets
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "erigen"
     except RuntimeError:
         return _temporary_root()

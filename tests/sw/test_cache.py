@@ -134,6 +134,12 @@ def test_a_cache_that_is_mounted_noexec_is_passed_over(builds, tmp_path, monkeyp
     assert tmp_path / "tmp" in fetch(builds).parents
 
 
+def test_a_tilde_is_the_home(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("ERIGEN_CACHE", "~/compiled")
+    assert cache_root() == tmp_path / "compiled"
+
+
 @pytest.fixture
 def homeless(builds, monkeypatch):
     for name in ("ERIGEN_CACHE", "XDG_CACHE_HOME", "HOME"):
