@@ -1,6 +1,7 @@
 """Compiled programs, kept by the content they were built from and shared between processes and machines.
 
 entries.py  how an entry is found, built and sealed
+locks.py    how builders wait for each other
 roots.py    the folders that hold entries
 sources.py  a key for what our own Python generates
 """

@@ -5,17 +5,17 @@ lock only saves them from doing the same work twice.
 """
 
 import errno
-import fcntl
 import hashlib
 import itertools
 import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hw.errors import ErigenError
+from sw.cache.locks import lock_if_possible
 from sw.cache.roots import cache_root, forbids_programs, spare_root, tell_of_the_spare
 
 Build = Callable[[Path], None]
@@ -68,7 +68,7 @@ def from_any_maker(label: str, content: Iterable[str]) -> Iterator[Path]:
 def _found_or_built(root: Path, name: str, build: Build, announce: Callable[[], None] = lambda: None) -> Path:
     if _is_whole(entry := _place(root, name)):
         return entry
-    with _unfinished_folder(root, name) as folder, _lock_if_possible(root / f"{name}.lock"):
+    with _unfinished_folder(root, name) as folder, lock_if_possible(root / f"{name}.lock"):
         if _is_whole(entry := _place(root, name)):
             return entry
         try:
@@ -115,15 +115,6 @@ def _unfinished_folder(root: Path, name: str) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-@contextmanager
-def _lock_if_possible(path: Path) -> Iterator[None]:
-    """The lock dies with its process."""
-    with ExitStack() as held:
-        with suppress(OSError):
-            fcntl.flock(held.enter_context(path.open("a")), fcntl.LOCK_EX)
-        yield
 
 
 def _starting_with(root: Path, start: str) -> list[Path]:

@@ -90,6 +90,24 @@ def test_builders_that_no_lock_keeps_apart_agree_on_one_whole_entry(builds, monk
     assert len(list(cache_root().glob("*/"))) == 1 + is_damaged
 
 
+@pytest.mark.parametrize(("is_suspended", "expected"), [(True, ["a"]), (False, [])])
+def test_a_builder_is_waited_for_only_while_it_is_alive(builds, monkeypatch, is_suspended, expected):
+    monkeypatch.setattr("sw.cache.locks._SECONDS_OF_SILENCE", 0.5)
+    monkeypatch.setattr("sw.cache.locks._SECONDS_BETWEEN_SIGNS", 60 if is_suspended else 0.02)
+    at_work, overtaken = threading.Event(), threading.Event()
+
+    def slowly(folder):
+        at_work.set()
+        overtaken.wait(30 if is_suspended else 1.5)
+
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(cached, "test", ["a"], slowly)
+        at_work.wait()
+        entry = fetch(builds)
+        overtaken.set()
+    assert builds == expected and first.result() == entry
+
+
 def test_only_a_build_that_was_abandoned_long_ago_is_swept_up(builds):
     for name, hours in (("old", 30), ("young", 3)):
         (folder := cache_root() / f".unfinished-{name}").mkdir(parents=True)
