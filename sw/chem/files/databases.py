@@ -25,7 +25,7 @@ def pdb_frames(lines: list[Line]) -> Iterator[Frame]:
         first_locations: dict[str, str] = {}  # by residue
         for line in (line for line in model if line.match(r"(atom\b|hetatm).*")):
             record = _IN_COLUMNS.fullmatch(line.text.upper()) or _IN_WORDS.fullmatch(line.text.upper())
-            if not record or re.search(r"\.\d{3}", record[8]):  # PQR and PDBQT have partial charges there
+            if not record or re.search(r"\.\d{3,}(?![\d.])", record[8]):  # the partial charges of PQR and PDBQT
                 raise line.error("expected a PDB record: name, residue, x, y, z, occupancy, B factor, element, charge")
             name, location, residue, place, *xyz, rest = record.groups(" ")
             if location != " " and location != (first := first_locations.setdefault(place.strip(), location)):
@@ -45,8 +45,7 @@ def _pdb_label(name: str, residue: str, rest: str) -> str:
         return given[1].capitalize()
     if (letters := re.sub(r"^[\d ]*([A-Z]*).*", r"\1", name)) == residue.strip(" +-0123456789"):
         return letters.capitalize() or "?"  # an ion
-    is_of_chain = re.match(r"[\d ]([CNOH][ABGDEZH]|S[GD]|P[ABG])", name)  # two-letter elements start a column earlier
-    return letters[:2] if element_symbol(letters[:2]) and not is_of_chain else letters[:1] or "?"
+    return letters[:2] if element_symbol(letters[:2]) else letters[:1] or "?"
 
 
 def molfile_frames(lines: list[Line]) -> Iterator[Frame]:
