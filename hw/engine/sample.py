@@ -71,11 +71,13 @@ class _Channel:
 
         chain = {"bra_commands": [bra] * self._chains, "program_commands": program, "level": UNIT_LEVEL}
         chain |= {"bras": {"last": len(self._bras) - 1}, "cutoffs": cutoffs, "cutoff_words": 1}
-        script = [packed(CHAIN, each, SLOTS_PER_WORD) for each in (chain, {"bra_commands": [halt], "halts": 1})]
+        chains = [packed(CHAIN, each, SLOTS_PER_WORD) for each in (chain, {"bra_commands": [halt], "halts": 1})]
+        script = Buffer()  # in whole bursts, since a bench puts the next buffer right behind it
+        script.add(as_words(np.vstack(chains)))
         sums = (self._sums() * self._chains).view(np.uint64) & np.uint64(2**SUM_BITS - 1)
         return {
             "sum_words": len(PORTS) * _TILE_WORDS,
-            "script": as_words(np.vstack(script)),
+            "script": script.words,
             "tables": tables,
             "densities": densities.words,
             "sums": _tile_words(sums),
