@@ -35,7 +35,7 @@ def _attach(mf: Any, choice: Choice) -> None:
         return
     if choice.jk == "store":
         Basis.of(mf.mol)  # refuses now what the first iteration would
-    earlier = mf._erigen.choice if isinstance(mf, Attached) else None
+    earlier = mf._erigen.choice if "_erigen" in vars(mf) else None
     unchanged = earlier == choice and earlier.engine.team.communicator is choice.engine.team.communicator
     backend = mf._erigen if unchanged else Backend(choice, mf.mol)
     if choice.jk != "direct":

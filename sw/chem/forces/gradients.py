@@ -118,7 +118,7 @@ def catch_direct_construction() -> None:
 @timing.part("forces: the host's work")
 def _two_electron(gradients: Any, backend: Any, dm: Doubles) -> Doubles:
     mol, mf = gradients.mol, gradients.base
-    in_float64 = backend.precision.is_all_float64(backend.job(mf))
+    in_float64 = backend.is_all_float64(mf)
     engine = backend.float64_engine(mf) if in_float64 else backend.engine
     source = "the engine's programs in float64 on the host" if in_float64 else f"the device {engine.device}"
     lib.logger.info(gradients, "erigen: the two-electron gradient came from %s", source)
@@ -133,6 +133,9 @@ def _obstacle(gradients: Any, backend: Any, dm: Any) -> str | None:
     for name, replaced in _REPLACED.items():
         if mixins.without(EngineGradients, gradients, name) not in replaced:
             return f"{type(gradients).__name__} has its own {name}"
+    is_for_kohn_sham = mixins.without(EngineGradients, gradients, "get_veff") in (rks.get_veff, uks.get_veff)
+    if is_for_kohn_sham != isinstance(gradients.base, scf.hf.KohnShamDFT):
+        return "it is of another method than its mean-field object"
     if np.iscomplexobj(dm):
         return "the orbitals are complex"
     return None

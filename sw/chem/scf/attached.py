@@ -6,6 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from pyscf import lib, scf
 
 from sw.chem import dependence, mixins, timing
@@ -15,7 +16,7 @@ from sw.chem.scf import solver
 from sw.chem.scf.backend import Backend, StandIn
 from sw.chem.scf.choice import Choice
 from sw.chem.scf.guess import Trail
-from sw.chem.scf.tensor import Outlook, Tensor, is_at_hand, is_of_the_molecule
+from sw.chem.scf.tensor import Outlook, Tensor, has_its_shape, has_symmetry, is_at_hand, mirrored_from_below
 from sw.chem.shells import fingerprint
 from sw.chem.xc.grids import built_quickly
 from sw.chem.xc.numint import Quadrature, is_compiled, with_quadrature
@@ -40,7 +41,8 @@ class Integrals:
         with_k: bool = True,
         omega: float | None = None,
     ) -> JK:
-        """As PySCF's, except that the densities themselves tell their symmetry, not `hermi`."""
+        """As PySCF's, except that the densities themselves tell their symmetry: only `get_veff` trusts `hermi`."""
+        notice_own_hamiltonian(self)
         if has_own_hamiltonian(self):
             return super().get_jk(mol, dm, hermi, with_j, with_k, omega)  # type: ignore[misc]
         mol = self.mol if mol is None else mol
@@ -61,8 +63,11 @@ class Integrals:
 
         dm, omega = self.make_rdm1() if dm is None else dm, operator_of(mol, omega)
         if isinstance(self, scf.ghf.GHF):
-            return scf.ghf.get_jk(mol, dm, 0, with_j, with_k, spatial, omega)
-        return spatial(mol, dm, hermi, with_j, with_k, omega)
+            return scf.ghf.get_jk(mol, dm, hermi if iterating else 0, with_j, with_k, spatial, omega)
+        j, k = spatial(mol, dm, hermi, with_j, with_k, omega)
+        if iterating and k is not None and not np.iscomplexobj(k) and not has_symmetry(np.asarray(dm), hermi):
+            k = mirrored_from_below(k, hermi)
+        return j, k
 
 
 class _PlacesIntegrals(ABCMeta):
@@ -96,7 +101,8 @@ class Attached(metaclass=_PlacesIntegrals):
     def _eri(self: Any) -> Any:
         """What the user put there, or else what PySCF would have: that is computed only now, if J and K did without."""
         tensor = self._erigen_tensor
-        if has_own_hamiltonian(self) or not (tensor and tensor.is_at(fingerprint(self.mol))):
+        is_fitted = vars(self).get("with_df") and not vars(self).get("only_dfj")
+        if has_own_hamiltonian(self) or is_fitted or not (tensor and tensor.is_at(fingerprint(self.mol))):
             return vars(self).get("_eri")
         reader = sys._getframe(1).f_globals.get("__name__", "")
         return tensor.values if reader.startswith(_ONLY_ASK) else tensor.if_pyscf_had_it(self)
@@ -106,6 +112,22 @@ class Attached(metaclass=_PlacesIntegrals):
         inner = getattr(vars(self).get("_scf"), "_erigen_tensor", None)
         is_inners = inner and values is inner.values  # as the second-order solver hands it on
         vars(self)["_eri"], self._erigen_tensor = (None, inner) if is_inners else (values, None)
+
+    @_eri.deleter
+    def _eri(self: Any) -> None:
+        self._eri = None
+
+    @property
+    def opt(self: Any) -> Any:
+        """PySCF's screening tables, which its own direct build would have left here."""
+        has_built_directly = self._erigen_tensor is not None and not is_at_hand(self)
+        if has_built_directly and self.direct_scf and self._opt.get(None) is None:
+            self._opt[None] = self.init_direct_scf(self.mol)
+        return self._opt.get(None)
+
+    @opt.setter
+    def opt(self: Any, tables: Any) -> None:
+        self._opt[None] = tables
 
     def to_gpu(self: Any, *args: Any, **kwargs: Any) -> Any:
         return self.undo_erigen().to_gpu(*args, **kwargs)
@@ -170,6 +192,7 @@ class Attached(metaclass=_PlacesIntegrals):
     def scf(self: Any, *args: Any, **kwargs: Any) -> Any:
         """With several ranks, only the first iterates: the others could round their way to another decision."""
         by_pyscf = super().scf  # type: ignore[misc]
+        notice_own_hamiltonian(self)
         if has_own_hamiltonian(self):
             return by_pyscf(*args, **kwargs)
         is_plain = mixins.without(Attached, self, "scf") is scf.hf.SCF.scf and kwargs.keys() <= {"dm0"}
@@ -234,6 +257,12 @@ def has_own_hamiltonian(mf: Any) -> bool:
     return vars(mf).get("_eri") is not None
 
 
+def notice_own_hamiltonian(mf: Any) -> None:
+    """A tensor can be changed in place, unseen. That matters only if J and K would come from elsewhere."""
+    if not mf._erigen.choice.allows_the_tensor and is_at_hand(mf) and not mf._erigen_tensor.is_the_molecules():
+        vars(mf)["_eri"], mf._erigen_tensor = mf._erigen_tensor.values, None
+
+
 def _tensor_for(mf: Any, omega: float) -> Tensor | None:
     """That of the object's own molecule, if a build at the backend's geometry with this operator could use it."""
     key, tensor = mf._erigen.key, mf._erigen_tensor
@@ -249,7 +278,7 @@ def take_over(mf: Any, backend: Backend) -> Any:
     for each in (mf, vars(mf).get("_scf")):
         if each is None or isinstance(each, Attached) or each._eri is None or each.mo_coeff is None:
             continue
-        if backend.choice.allows_the_tensor or is_of_the_molecule(each._eri, each.mol):
+        if has_its_shape(each._eri, each.mol):
             each._erigen_tensor, each._eri = Tensor(each.mol, each._eri), None
     return mix_in(mf, backend)
 

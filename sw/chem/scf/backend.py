@@ -79,13 +79,15 @@ class Backend:
     def job(self, mf: Any) -> Job:
         return Job.of(mf, is_on_the_model=self.engine is not None and self.engine.is_the_model)
 
+    def is_all_float64(self, mf: Any) -> bool:
+        return self.precision.is_all_float64(self.job(mf))
+
     def float64_engine(self, mf: Any, is_whole: bool = False) -> Engine:
         """With the threshold for a build that is all in float64."""
         engine = self.choice.engine
         if not engine.is_the_model:
             self.note(mf, f"the builds that decide the result run in float64 on the host, not on {engine.device}")
-        is_all_float64 = self.precision.is_all_float64(self.job(mf))
-        return replace(engine, threshold=float64_threshold(engine.threshold, is_all_float64, is_whole))
+        return replace(engine, threshold=float64_threshold(engine.threshold, self.is_all_float64(mf), is_whole))
 
     def note(self, mf: Any, line: str) -> None:
         """Each cause, which is the part before a colon, is logged once."""

@@ -16,6 +16,7 @@ from sw.chem.direct.builder import Direct
 from sw.chem.direct.libcint import interruptibly
 from sw.chem.shells import fingerprint, is_beyond_the_engine, snapshot
 from sw.densities import JK, checked
+from sw.rys import Doubles
 
 # In functions. The tensor costs about twelve of the engine's builds in float64.
 _ALWAYS_BELOW = 80  # it takes a fraction of a second, and whatever follows the SCF has it for nothing
@@ -38,6 +39,7 @@ class Tensor:
     def __init__(self, mol: Any, values: Any = None) -> None:
         self._mol, self._omega, self._key = snapshot(mol), mol.omega, fingerprint(mol)
         self.values = values
+        self._true_sum: float | None = None  # of libcint's values
         self._builds_without = 0
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -49,9 +51,15 @@ class Tensor:
     def has_operator(self, omega: float) -> bool:
         return omega == self._omega
 
+    def is_the_molecules(self) -> bool:
+        """Or else someone has put a Hamiltonian of their own in its place."""
+        if self._true_sum is None:
+            self._true_sum = computed(self._mol, self._omega).sum()
+        return bool(self.values.sum() == self._true_sum)
+
     def if_pyscf_had_it(self, mf: Any) -> Any:
         if self.values is None and (mf.mol.incore_anyway or mf._is_mem_enough()):
-            self.values = computed(self._mol, self._omega)
+            self._compute()
         return self.values
 
     def serves(self, mf: Any, direct: Direct, outlook: Outlook) -> bool:
@@ -59,7 +67,7 @@ class Tensor:
         self._builds_without += outlook
         if self.values is None and is_preferred(mf, direct, self._builds_without):
             lib.logger.info(mf, "erigen: J and K come from PySCF's tensor of integrals, which is faster here")
-            self.values = computed(self._mol, self._omega)
+            self._compute()
         return self.values is not None
 
     @timing.part("J and K from PySCF's tensor")
@@ -67,11 +75,26 @@ class Tensor:
         """With PySCF's very bits, unless `hermi` claims a symmetry that the densities lack."""
         densities = checked(dm, self._mol.nao_nr())
         densities = densities.astype(complex if np.iscomplexobj(densities) else float, copy=False)
-        mirrored = densities.swapaxes(-1, -2).conj() * (-1 if hermi == 2 else 1)
-        if np.abs(densities - mirrored).max(initial=0) > _ROUNDING * np.abs(densities).max(initial=0):
-            hermi = 0
+        hermi = hermi if has_symmetry(densities, hermi) else 0
         j, k = scf.hf.dot_eri_dm(self.values, densities, hermi, with_j, with_k)
         return j if with_j else None, k if with_k else None
+
+    def _compute(self) -> None:
+        self.values = computed(self._mol, self._omega)
+        self._true_sum = self.values.sum()
+
+
+def has_symmetry(densities: Doubles, hermi: int) -> bool:
+    """PySCF's `hermi` claims none (0), that they are Hermitian (1), or that they are anti-Hermitian (2)."""
+    if not hermi:
+        return True
+    mirrored = densities.swapaxes(-1, -2).conj() * (-1 if hermi == 2 else 1)
+    return bool(np.abs(densities - mirrored).max(initial=0) <= _ROUNDING * np.abs(densities).max(initial=0))
+
+
+def mirrored_from_below(k: Doubles, hermi: int) -> Doubles:
+    """What PySCF makes of K if `hermi` claims too much: it computes only the lower triangle."""
+    return np.reshape([lib.hermi_triu(each, hermi, inplace=False) for each in k.reshape(-1, *k.shape[-2:])], k.shape)
 
 
 def is_at_hand(mf: Any) -> bool:
@@ -96,8 +119,6 @@ def computed(mol: Any, omega: float) -> Any:
     return interruptibly(partial(mol.intor, "int2e", aosym="s8"))
 
 
-def is_of_the_molecule(values: Any, mol: Any) -> bool:
-    """Or else someone has put a Hamiltonian of their own in its place."""
+def has_its_shape(values: Any, mol: Any) -> bool:
     pairs = mol.nao_nr() * (mol.nao_nr() + 1) // 2
-    has_the_shape = np.shape(values) == (pairs * (pairs + 1) // 2,)
-    return has_the_shape and np.array_equal(values, computed(mol, mol.omega))
+    return isinstance(values, np.ndarray) and values.shape == (pairs * (pairs + 1) // 2,)

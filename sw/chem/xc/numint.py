@@ -21,6 +21,7 @@ from sw.native.loader import if_possible
 from sw.rys import Doubles
 
 CUTOFF = 1e-10  # the matrices are then within about 2e-11 of those without screening
+FLOAT64_CUTOFF = 1e-14  # where J and K are all in float64 too
 
 _GRIDS_KEPT = 3
 _FUNCTIONAL = ("libxc", "eval_xc", "eval_xc1", "eval_xc_eff")
@@ -57,7 +58,7 @@ class Quadrature:
     __slots__ = ("_erigen_integrators", "_erigen_owner")
 
     _erigen_owner: Callable[[], Any]  # the mean-field object, for its log and options
-    _erigen_integrators: tuple[tuple[bytes, Integrator], ...]  # by geometry, the latest first
+    _erigen_integrators: tuple[tuple[tuple[bytes, float], Integrator], ...]  # by geometry and cutoff, latest first
 
     def __new__(cls, *_: Any, **__: Any) -> "Quadrature":
         numint = super().__new__(cls)
@@ -175,15 +176,20 @@ class Quadrature:
             raise NotCovered(obstacle)
         if grids.coords is None:
             grids.build(with_non0tab=True)
-        geometry = fingerprint(mol)
-        known = [entry for entry in self._erigen_integrators if entry[0] == geometry]
+        cutoff = self._cutoff()
+        key = fingerprint(mol), cutoff
+        known = [entry for entry in self._erigen_integrators if entry[0] == key]
         for _, integrator in known:
             if np.array_equal(integrator.points, grids.coords):
                 return integrator
         with timing.part("the grid"):
-            integrator = Integrator(gaussians_of(mol), np.asarray(grids.coords), CUTOFF)
-        self._erigen_integrators = ((geometry, integrator), *known)[:_GRIDS_KEPT]
+            integrator = Integrator(gaussians_of(mol), np.asarray(grids.coords), cutoff)
+        self._erigen_integrators = ((key, integrator), *known)[:_GRIDS_KEPT]
         return integrator
+
+    def _cutoff(self) -> float:
+        mf = self._erigen_owner()
+        return FLOAT64_CUTOFF if hasattr(mf, "_erigen") and mf._erigen.is_all_float64(mf) else CUTOFF
 
     def without_quadrature(self) -> Any:
         return _twin(self, lib.drop_class(type(self), Quadrature))

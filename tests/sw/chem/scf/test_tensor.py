@@ -31,7 +31,17 @@ def water(molecule):
     return molecule("6-31g", WATER)
 
 
-@pytest.mark.parametrize("order", ["attach set run", "set attach run", "set run attach run", "attach run halve run"])
+@pytest.mark.parametrize(
+    "order",
+    [
+        "attach set run",
+        "set attach run",
+        "set run attach run",
+        "attach run halve run",
+        "attach run halve-in-place run",
+        "set run default attach run",
+    ],
+)
 def test_a_tensor_of_the_users_is_the_hamiltonian(water, attach, order):
     mf = scf.RHF(water)
     for step in order.split():
@@ -39,6 +49,10 @@ def test_a_tensor_of_the_users_is_the_hamiltonian(water, attach, order):
             mf._eri = water.intor("int2e", aosym="s8") / 2
         elif step == "halve":
             mf._eri *= 0.5
+        elif step == "halve-in-place":
+            mf._eri[:] *= 0.5
+        elif step == "default":
+            sw.attach(mf)
         else:
             attach(mf) if step == "attach" else mf.run(conv_tol=1e-12)
     assert mf.e_tot == pytest.approx(-98.5018692613, abs=1e-9)
@@ -53,9 +67,11 @@ def test_a_model_hamiltonian_of_another_size(attach, atoms):
         eri[np.diag_indices(6, 4)] = 2
         mf.get_hcore = lambda *_: -np.roll(np.eye(6), 1, 0) - np.roll(np.eye(6), -1, 0)
         mf.get_ovlp, mf._eri = lambda *_: np.eye(6), ao2mo.restore(8, eri, 6)
-        return mf.run(init_guess="1e").e_tot
+        return mf.run(init_guess="1e")
 
-    assert hubbard(attach) == pytest.approx(hubbard(lambda mf: mf), abs=1e-12)
+    plain = hubbard(lambda mf: mf)
+    assert hubbard(attach).e_tot == pytest.approx(plain.e_tot, abs=1e-12)
+    assert attach(plain.copy()).kernel() == pytest.approx(plain.e_tot, abs=1e-10)
 
 
 @pytest.mark.parametrize("method", [scf.RHF, scf.UHF, scf.GHF, dft.RKS])
@@ -66,6 +82,37 @@ def test_it_can_be_read_after_an_scf_and_not_before(water, attach, tensors, meth
     assert ao2mo.restore(1, mf._eri, water.nao)[0, 0, 0, 0] == pytest.approx(water.intor("int2e")[0, 0, 0, 0])
     assert mf._eri is mf.copy()._eri is mf.undo_erigen()._eri and len(tensors) == 1
     assert mf.reset()._eri is None
+
+
+def test_density_fitting_and_del_drop_it(water, attach):
+    mf = attach(scf.RHF(water)).run()
+    assert mf.density_fit()._eri is None and mf._eri is not None
+    del mf._eri
+    assert mf._eri is None
+
+
+@pytest.mark.parametrize("max_memory", [0, 4000])
+@pytest.mark.parametrize("hermi", [1, 2])
+@pytest.mark.parametrize(("method", "shape"), [(scf.RHF, (13, 13)), (scf.UHF, (2, 13, 13)), (scf.GHF, (26, 26))])
+def test_get_veff_trusts_hermi_as_pyscf_does(water, method, shape, hermi, max_memory):
+    dm = np.random.default_rng(0).random(shape)
+    mf = sw.attach(method(water)).set(max_memory=max_memory)
+    assert np.allclose(mf.get_veff(water, dm, hermi=hermi), method(water).get_veff(water, dm, hermi=hermi), 0, 1e-11)
+
+
+def test_a_direct_build_leaves_pyscfs_screening_tables(water):
+    mf, plain = sw.attach(scf.RHF(water)).set(max_memory=0), scf.RHF(water).set(max_memory=0)
+    assert mf.opt is None
+    assert mf.run().opt.prescreen == plain.run().opt.prescreen and mf.reset().opt is None
+
+
+def test_an_object_that_is_attached_while_it_is_made(water):
+    class Always(scf.hf.RHF):
+        def __init__(self, mol):
+            super().__init__(mol)
+            sw.attach(self)
+
+    assert type(Always(water))(water).kernel() == pytest.approx(-75.9839932282, abs=1e-10)
 
 
 def test_integrals_over_orbitals(water, attach):
@@ -140,6 +187,17 @@ def test_a_gradient_object_that_is_made_directly(water, method, gradients):
     found = gradients(mf).run(verbose=lib.logger.INFO, stdout=(log := io.StringIO())).de
     assert "erigen: the two-electron gradient came from" in log.getvalue()
     assert np.abs(found - gradients(plain).kernel()).max() < 1e-9 and type(gradients(plain)) is gradients
+
+
+def test_a_hartree_fock_gradient_of_kohn_sham_orbitals(water):
+    mf = sw.attach(dft.RKS(water, xc="pbe")).run()
+    assert np.abs(grad.RHF(mf).kernel() - grad.RHF(mf.undo_erigen()).kernel()).max() < 1e-10
+
+
+def test_the_quadrature_of_a_small_molecule_keeps_all_digits(water):
+    plain = dft.UKS(water, xc="pbe")
+    dm = plain.get_init_guess()
+    assert np.abs(sw.attach(dft.UKS(water, xc="pbe")).get_veff(dm=dm) - plain.get_veff(dm=dm)).max() < 2e-13
 
 
 def test_to_gpu_is_that_of_the_plain_object(water, monkeypatch):
