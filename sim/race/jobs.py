@@ -3,6 +3,7 @@
 import os
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,9 +91,14 @@ def warm_up(path: Path, job: Job, way: str) -> None:
     """One atom of each element has all the classes of integrals that the molecule has."""
     mol = mean_field(path, job).mol
     few = mol.copy().build(atom=list(dict(mol._atom).items()), unit="bohr", charge=0, spin=None)
-    mf = in_the_way_of(way, chemistry("method").Method.named(job.method).mean_field(few), job).run(max_cycle=1)
-    if job.with_gradient:
-        mf.nuc_grad_method().kernel()
+    make = partial(chemistry("method").Method.named(job.method).mean_field, few)
+    objects = [in_the_way_of(way, make(), job)]
+    if way == "erigen":  # at its defaults, so small a molecule would not need the engine
+        objects += [attach(make(), precision=precision) for precision in ("float32", "float64")]
+    for mf in objects:
+        mf.run(max_cycle=1)
+        if job.with_gradient:
+            mf.nuc_grad_method().kernel()
     if way == "erigen":
         chemistry("cheap.fitted").is_compiled()
 

@@ -106,8 +106,8 @@ def is_preferred(mf: Any, direct: Direct, builds: int = 0) -> bool:
     """Shells above f cost libcint's time in any case, and an uncontracted basis makes each build of the engine dear."""
     if mf.mol.incore_anyway or not mf._is_mem_enough():
         return bool(mf.mol.incore_anyway)
-    functions = direct.n_functions
-    if functions < _ALWAYS_BELOW or (functions < _NEVER_FROM and builds >= Outlook.MANY):
+    may_be_needed_later = not isinstance(mf, scf.hf.KohnShamDFT)  # by MP2, CASSCF and their like
+    if direct.n_functions < (_NEVER_FROM if may_be_needed_later and builds >= Outlook.MANY else _ALWAYS_BELOW):
         return True
     return bool(is_beyond_the_engine(direct.mol).any() or direct.molecule.splitting.max() > 1)
 

@@ -181,6 +181,12 @@ def test_the_build_from_which_it_serves(molecule, tensors, atoms, basis, builds)
     assert counts == [int(builds is not None and number >= builds) for number in range(1, 6)]
 
 
+def test_a_middling_kohn_sham_job_does_without(molecule, tensors):
+    chain = molecule("6-31g", [("He", (0, 0, 2 * k)) for k in range(45)])
+    mf = sw.attach(dft.RKS(chain, xc="hf")).set(max_memory=1e5)
+    assert mf.run().converged and not tensors
+
+
 @pytest.mark.parametrize(("method", "gradients"), [(scf.RHF, grad.RHF), (scf.UHF, grad.UHF), (dft.RKS, grad.RKS)])
 def test_a_gradient_object_that_is_made_directly(water, method, gradients):
     mf, plain = sw.attach(method(water)).run(), method(water).run()
