@@ -25,6 +25,7 @@ from sw.densities import JK
 ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_jk` ours replaces
 
 _ONLY_ASK = ("pyscf.scf.", "pyscf.dft.", "pyscf.soscf.")  # whether there is a tensor, and do well without
+_ORTHONORMAL = 1e-7  # orbitals are, to within this, even in a nearly dependent basis
 _blank = mixins._blank  # pickles of earlier releases name it here
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ", "cycles", "scf_summary")
 
@@ -84,6 +85,7 @@ class Attached(metaclass=_PlacesIntegrals):
 
     _erigen: Backend
     _erigen_iterating = False  # true within `get_veff`
+    _erigen_in_an_scf = False
     _erigen_served = False
     _erigen_stand_in: StandIn | None = None  # for J and K, during cheap steps
     _erigen_outlook = Outlook.UNKNOWN
@@ -278,9 +280,21 @@ def take_over(mf: Any, backend: Backend) -> Any:
     for each in (mf, vars(mf).get("_scf")):
         if each is None or isinstance(each, Attached) or each._eri is None or each.mo_coeff is None:
             continue
-        if has_its_shape(each._eri, each.mol):
+        if _has_moved_since_its_scf(each):
+            backend.note(mf, "the molecule has changed since the last SCF, so the integrals in mf._eri are dropped")
+            each._eri = None
+        elif has_its_shape(each._eri, each.mol):
             each._erigen_tensor, each._eri = Tensor(each.mol, each._eri), None
     return mix_in(mf, backend)
+
+
+def _has_moved_since_its_scf(mf: Any) -> bool:
+    """Its orbitals are then no longer orthonormal."""
+    orbitals, overlap = np.asarray(mf.mo_coeff), np.asarray(mf.get_ovlp())
+    if orbitals.shape[-2] != overlap.shape[-1]:
+        return True
+    products = orbitals.conj().swapaxes(-1, -2) @ overlap @ orbitals
+    return not np.allclose(products, np.eye(orbitals.shape[-1]), rtol=0, atol=_ORTHONORMAL)
 
 
 def mix_in(mf: Any, backend: Backend) -> Any:

@@ -52,7 +52,7 @@ class Increments:
 
     def rough_anchor(self, request: Request, make_atoms: Callable[[], Atoms]) -> Anchor:
         latest = self.latest(request)
-        if latest and latest.drift < math.inf:
+        if latest and latest.drift < math.inf and latest.largest_change(request.densities) < HARMLESS_DRIFT:
             return latest  # the atoms have nothing to add to a build in float64
         known = self._atoms.get(request.omega)
         if not known or (request.with_k and known.k is None):

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple, Protocol
 
+from pyscf import scf
+
 from hw.errors import ErigenError
 from sw.engine.jk import THRESHOLD
 
@@ -20,11 +22,13 @@ class Job(NamedTuple):
     is_small: bool
     is_tight: bool
     is_on_the_model: bool  # and not on a card or from the store, where float64 means giving those up
+    is_in_an_scf: bool  # where more cycles follow. Others ask for a Fock matrix too, as `newton()` and MP2 do
 
     @classmethod
     def of(cls, mf: Any, is_on_the_model: bool) -> "Job":
         is_tight = mf.conv_tol < _TIGHT_ENERGY or (mf.conv_tol_grad or math.inf) < _TIGHT_ORBITALS
-        return cls(mf.mol.nao_nr() <= SMALL, is_tight, is_on_the_model)
+        has_spin_blocks = isinstance(mf, scf.ghf.GHF)  # its J is not of all densities, as an anchor takes it to be
+        return cls(mf.mol.nao_nr() <= SMALL, is_tight or has_spin_blocks, is_on_the_model, mf._erigen_in_an_scf)
 
 
 class Step(NamedTuple):
@@ -67,6 +71,8 @@ class Auto:
         return job.is_tight or (job.is_small and job.is_on_the_model)
 
     def takes_float64(self, job: Job, step: Step) -> bool:
+        if not job.is_in_an_scf and (job.is_on_the_model or job.is_tight):
+            return True
         if step.drift < HARMLESS_DRIFT:
             return job.is_tight or job.is_small
         return job.is_on_the_model or step.size < _NEARLY_CONVERGED
@@ -81,7 +87,6 @@ def require_precision(name: Any) -> None:
 
 
 def float64_threshold(threshold: float, is_all_float64: bool, is_whole: bool) -> float:
-    """The default would hide the digits that float64 wins. The user's own stays, but for an SCF's whole density."""
-    if threshold == THRESHOLD:
-        return 1e-13 if is_all_float64 else 1e-12
-    return TIGHTER_FOR_THE_WHOLE * threshold if is_whole else threshold
+    """The default would hide the digits that float64 wins. A looser one stays, but for an SCF's whole density."""
+    own = TIGHTER_FOR_THE_WHOLE * threshold if is_whole else threshold
+    return own if threshold > THRESHOLD else min(own, 1e-13 if is_all_float64 else 1e-12)

@@ -107,7 +107,9 @@ def is_preferred(mf: Any, direct: Direct, builds: int = 0) -> bool:
     if mf.mol.incore_anyway or not mf._is_mem_enough():
         return bool(mf.mol.incore_anyway)
     may_be_needed_later = not isinstance(mf, scf.hf.KohnShamDFT)  # by MP2, CASSCF and their like
-    if direct.n_functions < (_NEVER_FROM if may_be_needed_later and builds >= Outlook.MANY else _ALWAYS_BELOW):
+    is_small = direct.n_functions < (_NEVER_FROM if may_be_needed_later and builds >= Outlook.MANY else _ALWAYS_BELOW)
+    is_smeared = getattr(mf, "sigma", None)  # the rounding of PySCF's sums tips a half-filled level, and ours does not
+    if is_small and not is_smeared:
         return True
     return bool(is_beyond_the_engine(direct.mol).any() or direct.molecule.splitting.max() > 1)
 

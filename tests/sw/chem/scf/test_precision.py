@@ -109,6 +109,33 @@ def test_a_large_molecule_takes_only_small_steps_in_float32(molecule, builds, mo
     assert mf.e_tot == pytest.approx(scf.RHF(mol).run(**settings).e_tot, abs=3e-10)
 
 
+def test_a_large_molecule_in_ghf(molecule, monkeypatch):
+    monkeypatch.setattr(precision, "SMALL", 0)
+    mol = molecule("cc-pvdz", WATER, charge=1, spin=1)
+    mf = sw.attach(scf.GHF(mol), jk="direct").run()
+    assert mf.e_tot == pytest.approx(scf.GHF(mol).energy_tot(mf.make_rdm1()), abs=3e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "conv_tol", "bound"),
+    [({"jk": "direct"}, 1e-9, 1e-11), ({"max_dsp": 5000}, 1e-12, 1e-11), ({"max_dsp": 5000}, 1e-9, 1e-7)],
+    ids=["model", "store, tight", "store"],
+)
+def test_a_faint_density_after_the_scf_is_no_cycle_of_it(molecule, monkeypatch, options, conv_tol, bound):
+    monkeypatch.setattr(precision, "SMALL", 0)
+    mol = molecule("6-31g", WATER)
+    mf, faint = sw.attach(scf.RHF(mol), **options).run(conv_tol=conv_tol), 1e-4 * mol.intor("int1e_ovlp")
+    for dm in (faint, 0 * faint):
+        assert np.abs(mf.get_veff(mol, dm) - scf.RHF(mol).get_veff(mol, dm)).max() < bound
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+@pytest.mark.parametrize("is_all_float64", [False, True])
+def test_a_tighter_threshold_is_never_looser_in_float64(is_all_float64, is_whole):
+    used = [precision.float64_threshold(given, is_all_float64, is_whole) for given in np.logspace(-16, -6, 41)]
+    assert used == sorted(used) and used[0] <= 1e-16 and used[-1] >= 1e-8
+
+
 @pytest.mark.parametrize(("small", "last"), [(150, "the host"), (0, "verilator")])
 def test_a_card_takes_the_first_cycles_and_the_host_decides(molecule, builds, monkeypatch, small, last):
     monkeypatch.setattr(precision, "SMALL", small)

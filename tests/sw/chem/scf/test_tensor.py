@@ -135,6 +135,13 @@ def test_an_atom_that_moves_in_place_gets_new_integrals(water, ran_before):
     assert mf._eri is None and mf.kernel() == pytest.approx(scf.RHF(water).kernel(), abs=1e-9)
 
 
+@pytest.mark.parametrize("method", [scf.RHF, scf.UHF, scf.GHF])
+def test_an_atom_that_moved_before_attach_gets_new_integrals(water, method):
+    mf = method(water).run()
+    water.set_geom_("O 0 0 0; H 0 0 1; H 0 1 0")
+    assert sw.attach(mf).kernel() == pytest.approx(scf.RHF(water).kernel(), abs=1e-7)
+
+
 def test_another_molecule_or_operator_leaves_it_alone(water, molecule, tensors):
     mf, other = sw.attach(scf.RHF(water)).run(), molecule("6-31g")
     dm = np.random.default_rng(0).normal(size=(2, water.nao, water.nao)) * (1 + 0.5j)
