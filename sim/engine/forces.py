@@ -25,7 +25,7 @@ Report = dict[str, Any]
 _AGREEMENT = 1e-6  # hartree/bohr
 _PARTS = {
     "jk_device": "SCF: J and K on the device",
-    "jk_float64": "SCF: their largest terms in float64",
+    "jk_float64": "SCF: J and K in float64 on the host",
     "jk_host": "SCF: pair tables, erigen's other work",
     "scf_rest": "SCF: PySCF's own work",
     "forces_device": "two-electron gradient on the device",

@@ -60,6 +60,9 @@ class _Bench:
         row = {"cutoffs": cutoffs, "cutoff_words": words}
         self._chains.append({"bras": bras, "level": level, "last_program": programs - 1, **offsets, **kets, **row})
 
+    def let_pass_only(self, ket: int) -> None:
+        self._kets["level"] = np.where(np.arange(_KETS) == ket, 1023, 0)
+
     async def run(self) -> int:
         """Visits the clusters in any order until all have halted. Returns the number of jobs."""
         dut, halt = self._dut, {"bra_commands": random.getrandbits(OFFSET_BITS), "halts": 1}
@@ -160,3 +163,14 @@ async def the_ends_of_scans(dut: Any) -> None:
         bench.add_chain(first, last, level=1023)
     assert await bench.run() == sum(last - first + 1 for first, last in ranges)
     assert await _Bench(dut).run() == 0
+
+
+@cocotb.test()
+async def a_call_whose_last_scans_find_nothing_leaves_no_trace(dut: Any) -> None:
+    await _powered(dut)
+    for _ in range(2):
+        bench = _Bench(dut)
+        bench.let_pass_only(_KETS - 1)
+        for _ in range(_CLUSTERS):
+            bench.add_chain(0, _KETS - 1)
+        assert await bench.run() == _CLUSTERS

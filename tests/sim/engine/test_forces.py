@@ -26,7 +26,7 @@ def test_the_gradient_and_a_step_by_part(benchmark):
 
     step = report["step"]
     on_model, on_card = step["model_seconds"], step["projected_seconds"]
-    assert step["energy_change"] < 0 and step["jk_builds"] > step["scf_iterations"] > 1
+    assert step["energy_change"] < 0 and 1 < step["jk_builds"] < step["scf_iterations"] + 2  # the host decides
     assert on_model.keys() == forces._PARTS.keys()
     assert {part for part in on_model if on_model[part] != on_card[part]} == {"jk_device", "forces_device", "total"}
     assert "times as fast" in forces._as_text(report) and "geomeTRIC" in forces._as_text(report)
