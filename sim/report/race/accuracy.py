@@ -16,7 +16,7 @@ _ORBITALS = 1e-6  # the least tolerance that does not count as tight
 _WAYS: dict[str, dict[str, Any]] = {
     "Direct": {"jk": "direct"},
     "Direct in float32": {"precision": "float32"},
-    "16-bit store": {"bits": 16},
+    "16-bit store": {"jk": "store", "bits": 16},
 }
 
 
