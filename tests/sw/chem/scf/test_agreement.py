@@ -22,7 +22,8 @@ SPECIES = [
     ("C 0 0 0; O 0 0 1.2; H 0 .94 -.58; H 0 -.94 -.58", 0, 0),
 ]
 BASES = ["sto-3g", "3-21g", "def2-svp", "cc-pvdz", "aug-cc-pvdz"]
-FUNCTIONALS = ["lda", "pbe", "b3lyp", "tpss", "camb3lyp", "hse06"]
+# HJS stands for the short-range hybrids: in HSE06, PySCF differs from itself by 1e-9 when only max_memory changes.
+FUNCTIONALS = ["lda", "pbe", "b3lyp", "tpss", "camb3lyp", "hyb_gga_xc_hjs_pbe"]
 
 
 def moved(mf):
@@ -48,7 +49,8 @@ def drawn(seed):
     mol = gto.M(atom=atoms, charge=charge, spin=spin, verbose=0, **settings)
     kind = rng.choice(["RO", "U"] if spin else ["R", "R", "U"])
     if rng.random() < 0.5:
-        mf, follow_ups = getattr(scf, f"{kind}HF")(mol), ["mp2", "ccsd"] * (mol.nao < 30) + ["casci"] * (kind != "U")
+        allows_casci = kind != "U" and mol.groupname not in ("Coov", "Dooh")  # PySCF refuses half of a pi level
+        mf, follow_ups = getattr(scf, f"{kind}HF")(mol), ["mp2", "ccsd"] * (mol.nao < 30) + ["casci"] * allows_casci
     else:
         mf, follow_ups = getattr(dft, f"{kind}KS")(mol, xc=str(rng.choice(FUNCTIONALS))), []
         mf.grids.level = 1
