@@ -12,8 +12,8 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist w
 demo: .venv/installed
 	$(BIN)/python -m hw.build --class pppp
 	$(BIN)/python -m sim.demo
-	$(BIN)/python -m sw.run examples/water.xyz --basis sto-3g --device verilator --check
-	$(BIN)/python -m sw.run examples/water.xyz --basis sto-3g --device verilator --jk direct --check
+	$(BIN)/python -m sw.run examples/water.xyz --basis sto-3g --device verilator --jk store --check
+	$(BIN)/python -m sw.run examples/water.xyz --basis sto-3g --device verilator --precision float32 --check
 
 test: lint
 	$(PYTEST)
