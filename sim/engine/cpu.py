@@ -35,9 +35,9 @@ def measure(
     from sw.engine.model import run_model
 
     threshold = THRESHOLD if threshold is None else threshold
-    setup, molecule = _timed(partial(molecule_of, mol))
+    setup, molecule = timed(partial(molecule_of, mol))
     build = partial(engine_jk, molecule, partial(run_model, threads=threads), dm, threshold=threshold)
-    first, _ = _timed(build)
+    first, _ = timed(build)
     best, found = _best(build)
     report = {"functions": int(mol.nao), "threads": threads, "threshold": threshold}
     timings = {"model_setup": setup, "model_first": first, "model": best}
@@ -46,7 +46,7 @@ def measure(
         mf = scf.hf.SCF(mol)
         mf.direct_scf_tol = threshold
         with lib.with_omp_threads(threads):
-            timings["pyscf_setup"], screening = _timed(mf.init_direct_scf)
+            timings["pyscf_setup"], screening = timed(mf.init_direct_scf)
             hermi = int(np.allclose(dm, dm.T, rtol=0, atol=1e-12))
             timings["pyscf"], expected = _best(partial(scf.hf.get_jk, mol, dm, hermi, screening))
         difference = float(np.abs(np.array(found) - expected).max())
@@ -57,7 +57,7 @@ def measure(
     return report | fields
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Timing, Any]:
+def timed(work: Callable[[], Any]) -> tuple[Timing, Any]:
     wall, cpu = time.perf_counter(), time.process_time()
     result = work()
     return Timing(time.perf_counter() - wall, time.process_time() - cpu), result
@@ -65,9 +65,9 @@ def _timed(work: Callable[[], Any]) -> tuple[Timing, Any]:
 
 def _best(work: Callable[[], Any]) -> tuple[Timing, Any]:
     start = time.perf_counter()
-    best, result = _timed(work)
+    best, result = timed(work)
     while time.perf_counter() - start < _REPEAT_FOR:
-        best = min(best, _timed(work)[0])
+        best = min(best, timed(work)[0])
     return best, result
 
 

@@ -36,7 +36,7 @@ def _attach(mf: Any, choice: Choice) -> None:
     if choice.jk == "store":
         Basis.of(mf.mol)  # refuses now what the first iteration would
     earlier = mf._erigen.choice if "_erigen" in vars(mf) else None
-    unchanged = earlier == choice and earlier.engine.team.communicator is choice.engine.team.communicator
+    unchanged = earlier == choice and earlier.engine.team.ranks is choice.engine.team.ranks
     backend = mf._erigen if unchanged else Backend(choice, mf.mol)
     if choice.jk != "direct":
         backend.choice.open_source()  # a missing card is better found now

@@ -26,7 +26,7 @@ class Team:
     def __init__(self, ranks: "Ranks | None" = None) -> None:
         self.rank: int = ranks.rank if ranks else 0
         self.size: int = ranks.size if ranks else 1
-        self.communicator: Any = ranks
+        self.ranks: Any = ranks
         self.held: dict[str, Any] = {}  # what this rank keeps from one call to the next
         self._leading = False
 
@@ -72,7 +72,7 @@ class Team:
     @contextmanager
     def all_or_none(self) -> Iterator[None]:
         """For what each rank of a script does by itself. If one fails, all raise an error that names the cause."""
-        if self._leading or not self.communicator:
+        if self._leading or not self.ranks:
             yield
             return
         try:
@@ -85,9 +85,9 @@ class Team:
 
     def together(self, work: Callable[[], Result]) -> Result:
         """For a script that runs on every rank. Rank 0 does the `work`, and all get its result or its error."""
-        if self._leading or not self.communicator:
+        if self._leading or not self.ranks:
             return work()
-        self.communicator.roll_call("work")
+        self.ranks.roll_call("work")
         outcome: tuple[Any, BaseException | None] = None, None
         if self.rank:
             self._serve()
@@ -95,31 +95,31 @@ class Team:
             try:
                 outcome = self._lead(work), None
             except BaseException as error:
-                self.communicator.broadcast((None, ErigenError(f"rank 0 stopped: {str(error) or repr(error)}")))
+                self.ranks.broadcast((None, ErigenError(f"rank 0 stopped: {str(error) or repr(error)}")))
                 raise
-        result, failure = self.communicator.broadcast(outcome)
+        result, failure = self.ranks.broadcast(outcome)
         if failure:
             raise failure
         return result
 
     def require_same(self, molecule: bytes, densities: ArrayLike = ()) -> None:
         """Ranks that each think of a job of their own would all get the answer to rank 0's."""
-        if not self.communicator or self._leading:
+        if not self.ranks or self._leading:
             return
         with self.all_or_none():
             own = {"molecule": np.frombuffer(molecule), "densities": np.asarray(densities)}
-        self.communicator.roll_call("compare")
-        first = self.communicator.broadcast(own)
+        self.ranks.roll_call("compare")
+        first = self.ranks.broadcast(own)
         with self.all_or_none():
             what = next((name for name in own if not _is_close(own[name], first[name])), None)
-        if different := next(filter(None, self.communicator.exchange(what)), None):
+        if different := next(filter(None, self.ranks.exchange(what)), None):
             raise ErigenError(f"the ranks of comm share each build, so they must all have the same {different}")
 
     def everywhere(self, part: Callable[..., Any], *args: Any, summed: bool = False) -> Any:
         """For rank 0 while it leads: the results of `part(team, *args)` by rank, or the sum of these arrays."""
-        if not self.communicator:
+        if not self.ranks:
             return part(self, *args) if summed else [part(self, *args)]
-        self.communicator.broadcast((part, args, summed))
+        self.ranks.broadcast((part, args, summed))
         return self._take_part(part, args, summed)
 
     def _lead(self, work: Callable[[], Result]) -> Result:
@@ -128,21 +128,21 @@ class Team:
             return work()
         finally:
             self._leading = False
-            if self.communicator:
-                self.communicator.broadcast(None)
+            if self.ranks:
+                self.ranks.broadcast(None)
 
     def _serve(self) -> None:
-        while call := self.communicator.broadcast(None):
+        while call := self.ranks.broadcast(None):
             self._take_part(*call)
 
     def _take_part(self, part: Callable[..., Any], args: tuple[Any, ...], summed: bool) -> Any:
-        with self.communicator.or_abort():
+        with self.ranks.or_abort():
             result = part(self, *args)
-        return (self.communicator.summed if summed else self.communicator.gather)(result)
+        return (self.ranks.summed if summed else self.ranks.gather)(result)
 
     def _first_failure(self, own: str | None) -> str | None:
-        self.communicator.roll_call("check")
-        causes = enumerate(self.communicator.exchange(own))
+        self.ranks.roll_call("check")
+        causes = enumerate(self.ranks.exchange(own))
         return next((f"rank {rank} of {self.size}: {cause}" for rank, cause in causes if cause), None)
 
 
@@ -151,7 +151,7 @@ def _team_key() -> int:
     """MPI keeps the team with its communicator, until the script frees that."""
     from mpi4py import MPI
 
-    return MPI.Comm.Create_keyval(delete_fn=lambda _, __, team: team.communicator.close())
+    return MPI.Comm.Create_keyval(delete_fn=lambda _, __, team: team.ranks.close())
 
 
 def _is_close(own: NDArray[Any], first: NDArray[Any]) -> bool:

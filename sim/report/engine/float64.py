@@ -1,6 +1,6 @@
 """One build in float64 beside PySCF's, at a threshold that lets both keep their digits."""
 
-import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import lib, scf
 
 import sw
+from sim.engine.cpu import timed
 from sim.engine.workload import benchmark_density
 from sim.report.engine.workloads import molecule_file
 from sim.report.markdown import table
@@ -29,12 +30,10 @@ def remake(docs: Path) -> dict[str, str]:
 def _row(mol: Any) -> list[str]:
     """Neither time includes the set-up for the geometry."""
     dm, screening = benchmark_density(mol), scf.hf.SCF(mol).set(direct_scf_tol=_THRESHOLD).init_direct_scf()
-    sw.get_jk(mol, dm, precision="float64", threshold=_THRESHOLD)
-    started = time.process_time()
-    found = sw.get_jk(mol, dm, precision="float64", threshold=_THRESHOLD)
-    between = time.process_time()
-    expected = scf.hf.get_jk(mol, dm, 1, screening)
-    ours, theirs = between - started, time.process_time() - between
+    build = partial(sw.get_jk, mol, dm, precision="float64", threshold=_THRESHOLD)
+    build()
+    (_, ours), found = timed(build)
+    (_, theirs), expected = timed(lambda: scf.hf.get_jk(mol, dm, 1, screening))
     return [
         f"{theirs:.3g} s",
         f"{ours:.3g} s ({theirs / ours:.0f}×)",

@@ -16,7 +16,18 @@ from sw.chem.scf import solver
 from sw.chem.scf.backend import Backend, StandIn
 from sw.chem.scf.choice import Choice
 from sw.chem.scf.guess import Trail
-from sw.chem.scf.tensor import Outlook, Tensor, has_its_shape, has_symmetry, is_at_hand, mirrored_from_below
+from sw.chem.scf.tensor import (
+    Outlook,
+    Tensor,
+    has_its_shape,
+    has_moved_since_its_scf,
+    has_own_hamiltonian,
+    has_symmetry,
+    is_at_hand,
+    mirrored_from_below,
+    notice_own_hamiltonian,
+    tensor_for,
+)
 from sw.chem.shells import fingerprint
 from sw.chem.xc.grids import built_quickly
 from sw.chem.xc.numint import Quadrature, is_compiled, with_quadrature
@@ -25,7 +36,6 @@ from sw.densities import JK
 ACCELERATED = (scf.hf.RHF, scf.uhf.UHF, scf.ghf.GHF)  # the classes whose `get_jk` ours replaces
 
 _ONLY_ASK = ("pyscf.scf.", "pyscf.dft.", "pyscf.soscf.")  # whether there is a tensor, and do well without
-_ORTHONORMAL = 1e-7  # orbitals are, to within this, even in a nearly dependent basis
 _blank = mixins._blank  # pickles of earlier releases name it here
 _RESULTS = ("converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ", "cycles", "scf_summary")
 
@@ -52,7 +62,7 @@ class Integrals:
         iterating, stand_in = self._erigen_iterating, self._erigen_stand_in if self._erigen_iterating else None
 
         def spatial(_: Any, dm: Any, hermi: int, with_j: bool, with_k: bool, omega: float) -> JK:
-            tensor = _tensor_for(self, omega)
+            tensor = tensor_for(self, omega)
             if (
                 tensor
                 and backend.choice.allows_the_tensor
@@ -85,7 +95,6 @@ class Attached(metaclass=_PlacesIntegrals):
 
     _erigen: Backend
     _erigen_iterating = False  # true within `get_veff`
-    _erigen_in_an_scf = False
     _erigen_served = False
     _erigen_stand_in: StandIn | None = None  # for J and K, during cheap steps
     _erigen_outlook = Outlook.UNKNOWN
@@ -255,46 +264,17 @@ def _gradients() -> Any:
     return import_module("sw.chem.forces.gradients")
 
 
-def has_own_hamiltonian(mf: Any) -> bool:
-    return vars(mf).get("_eri") is not None
-
-
-def notice_own_hamiltonian(mf: Any) -> None:
-    """A tensor can be changed in place, unseen. That matters only if J and K would come from elsewhere."""
-    if not mf._erigen.choice.allows_the_tensor and is_at_hand(mf) and not mf._erigen_tensor.is_the_molecules():
-        vars(mf)["_eri"], mf._erigen_tensor = mf._erigen_tensor.values, None
-
-
-def _tensor_for(mf: Any, omega: float) -> Tensor | None:
-    """That of the object's own molecule, if a build at the backend's geometry with this operator could use it."""
-    key, tensor = mf._erigen.key, mf._erigen_tensor
-    if not (tensor and tensor.is_at(key)):
-        if omega != operator_of(mf.mol, None) or key != fingerprint(mf.mol):
-            return None
-        tensor = mf._erigen_tensor = Tensor(mf.mol)
-    return tensor if tensor.has_operator(omega) else None
-
-
 def take_over(mf: Any, backend: Backend) -> Any:
     """Attaches an object that may have run before, and so may hold PySCF's tensor in `mf._eri`."""
     for each in (mf, vars(mf).get("_scf")):
         if each is None or isinstance(each, Attached) or each._eri is None or each.mo_coeff is None:
             continue
-        if _has_moved_since_its_scf(each):
+        if has_moved_since_its_scf(each):
             backend.note(mf, "the molecule has changed since the last SCF, so the integrals in mf._eri are dropped")
             each._eri = None
         elif has_its_shape(each._eri, each.mol):
             each._erigen_tensor, each._eri = Tensor(each.mol, each._eri), None
     return mix_in(mf, backend)
-
-
-def _has_moved_since_its_scf(mf: Any) -> bool:
-    """Its orbitals are then no longer orthonormal."""
-    orbitals, overlap = np.asarray(mf.mo_coeff), np.asarray(mf.get_ovlp())
-    if orbitals.shape[-2] != overlap.shape[-1]:
-        return True
-    products = orbitals.conj().swapaxes(-1, -2) @ overlap @ orbitals
-    return not np.allclose(products, np.eye(orbitals.shape[-1]), rtol=0, atol=_ORTHONORMAL)
 
 
 def mix_in(mf: Any, backend: Backend) -> Any:

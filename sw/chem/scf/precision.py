@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from pyscf import scf
 
 from hw.errors import ErigenError
+from sw.chem.scf.tensor import Outlook
 from sw.engine.jk import THRESHOLD
 
 SMALL = 150  # functions: up to here float64 adds about a second to a job, at most
@@ -28,7 +29,8 @@ class Job(NamedTuple):
     def of(cls, mf: Any, is_on_the_model: bool) -> "Job":
         is_tight = mf.conv_tol < _TIGHT_ENERGY or (mf.conv_tol_grad or math.inf) < _TIGHT_ORBITALS
         has_spin_blocks = isinstance(mf, scf.ghf.GHF)  # its J is not of all densities, as an anchor takes it to be
-        return cls(mf.mol.nao_nr() <= SMALL, is_tight or has_spin_blocks, is_on_the_model, mf._erigen_in_an_scf)
+        is_in_an_scf = mf._erigen_outlook is not Outlook.UNKNOWN
+        return cls(mf.mol.nao_nr() <= SMALL, is_tight or has_spin_blocks, is_on_the_model, is_in_an_scf)
 
 
 class Step(NamedTuple):

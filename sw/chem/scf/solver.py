@@ -25,7 +25,7 @@ def watched(mf: Any) -> Iterator[None]:
     has_other_signs = mf.callback is not None or mf.verbose >= lib.logger.INFO
     with (
         counter("SCF: Fock matrix", False if has_other_signs else mf._erigen.choice.engine.progress) as count,
-        temporarily(mf, _erigen_in_an_scf=True, _erigen_count_build=count, _erigen_outlook=Outlook.MANY),
+        temporarily(mf, _erigen_count_build=count, _erigen_outlook=Outlook.MANY),
         timing.logged(mf, "the SCF", "PySCF's loop: orbitals, DIIS and the rest"),
     ):
         yield

@@ -14,6 +14,7 @@ from pyscf import lib, scf
 from sw.chem import timing
 from sw.chem.direct.builder import Direct
 from sw.chem.direct.libcint import interruptibly
+from sw.chem.direct.single import operator_of
 from sw.chem.shells import fingerprint, is_beyond_the_engine, snapshot
 from sw.densities import JK, checked
 from sw.rys import Doubles
@@ -23,13 +24,14 @@ _ALWAYS_BELOW = 80  # it takes a fraction of a second, and whatever follows the 
 _NEVER_FROM = 130  # a pass over it takes about as long as a build of the engine
 
 _ROUNDING = 1e-10  # of the largest element
+_ORTHONORMAL = 1e-7  # orbitals are, to within this, even in a nearly dependent basis
 
 
 class Outlook(IntEnum):
     """How many builds are likely to follow this one. Four of which nothing is known count as one of many."""
 
     FEW = 0  # in the rounds of cheap steps with a fit
-    UNKNOWN = 1
+    UNKNOWN = 1  # outside an SCF
     MANY = 4  # in any other SCF
 
 
@@ -100,6 +102,35 @@ def mirrored_from_below(k: Doubles, hermi: int) -> Doubles:
 def is_at_hand(mf: Any) -> bool:
     tensor = mf._erigen_tensor
     return bool(tensor and tensor.values is not None and tensor.is_at(fingerprint(mf.mol)))
+
+
+def has_own_hamiltonian(mf: Any) -> bool:
+    return vars(mf).get("_eri") is not None
+
+
+def notice_own_hamiltonian(mf: Any) -> None:
+    """A tensor can be changed in place, unseen. That matters only if J and K would come from elsewhere."""
+    if not mf._erigen.choice.allows_the_tensor and is_at_hand(mf) and not mf._erigen_tensor.is_the_molecules():
+        vars(mf)["_eri"], mf._erigen_tensor = mf._erigen_tensor.values, None
+
+
+def tensor_for(mf: Any, omega: float) -> Tensor | None:
+    """That of the object's own molecule, if a build at the backend's geometry with this operator could use it."""
+    key, tensor = mf._erigen.key, mf._erigen_tensor
+    if not (tensor and tensor.is_at(key)):
+        if omega != operator_of(mf.mol, None) or key != fingerprint(mf.mol):
+            return None
+        tensor = mf._erigen_tensor = Tensor(mf.mol)
+    return tensor if tensor.has_operator(omega) else None
+
+
+def has_moved_since_its_scf(mf: Any) -> bool:
+    """Its orbitals are then no longer orthonormal."""
+    orbitals, overlap = np.asarray(mf.mo_coeff), np.asarray(mf.get_ovlp())
+    if orbitals.shape[-2] != overlap.shape[-1]:
+        return True
+    products = orbitals.conj().swapaxes(-1, -2) @ overlap @ orbitals
+    return not np.allclose(products, np.eye(orbitals.shape[-1]), rtol=0, atol=_ORTHONORMAL)
 
 
 def is_preferred(mf: Any, direct: Direct, builds: int = 0) -> bool:

@@ -3,14 +3,8 @@
 Clang is asked for fast math, as Intel's Clang is by default.
 """
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
-ROOT = Path(__file__).parents[3]
 FLAGS = "-Werror -ffast-math"
 
 
@@ -28,20 +22,8 @@ FLAGS = "-Werror -ffast-math"
         ),
     ],
 )
-def test_with_clang(tests, needs_debian_package, tmp_path):
+def test_with_clang(tests, assert_tests_pass, needs_debian_package, tmp_path):
     needs_debian_package("clang")
     # In a warm cache, GCC's libraries would stand in for those that Clang cannot compile.
     settings = {"CC": f"clang {FLAGS}", "CXX": f"clang++ {FLAGS}", "ERIGEN_CACHE": str(tmp_path)}
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-qx",
-        "-p",
-        "no:cacheprovider",
-        "-W",
-        "error:erigen will",
-        *tests.split(),
-    ]
-    result = subprocess.run(command, cwd=ROOT, env=os.environ | settings, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+    assert_tests_pass(tests, settings)

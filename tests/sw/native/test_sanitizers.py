@@ -1,16 +1,12 @@
 """The host's native code compiles without a warning, and its tests pass under the address and behaviour sanitizers."""
 
-import os
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from sw.native import arithmetic
 from sw.native.vectors import AVX2, AVX512, PORTABLE, usable_vectors
 
-ROOT = Path(__file__).parents[3]
 CHECKS = "-Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fno-var-tracking"
 
 
@@ -24,7 +20,7 @@ CHECKS = "-Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fno-va
     ],
     ids=["grid", "fit", "model", "kernels"],
 )
-def test_under_the_sanitizers(tests):
+def test_under_the_sanitizers(tests, assert_tests_pass):
     runtimes = [
         subprocess.check_output(["g++", f"-print-file-name={name}.so"], text=True).strip()
         for name in ("libasan", "libstdc++")
@@ -35,21 +31,7 @@ def test_under_the_sanitizers(tests):
         "LD_PRELOAD": " ".join(runtimes),
         "ASAN_OPTIONS": "detect_leaks=0",
     }
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        "--capture=sys",
-        "-W",
-        "error:erigen will",
-        *tests.split(),
-    ]
-    result = subprocess.run(command, cwd=ROOT, env=os.environ | settings, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+    assert_tests_pass(tests, settings)
 
 
 @pytest.mark.skipif(usable_vectors() == (PORTABLE,), reason="needs an x86 compiler")

@@ -91,7 +91,7 @@ try:
 except sw.ErigenError as error:
     assert "out of step" in str(error)
 
-ranks = sw.chem.team.Team.of(part := comm.Dup()).communicator
+ranks = sw.chem.team.Team.of(part := comm.Dup()).ranks
 part.Free()
 assert ranks._communicator == MPI.COMM_NULL  # MPI has only so many
 assert mf.run().converged
